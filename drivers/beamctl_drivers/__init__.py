@@ -1,0 +1,1 @@
+"""Front ends for beamctl: simulated, serial and SDR."""

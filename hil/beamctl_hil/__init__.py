@@ -1,0 +1,1 @@
+"""The test bench: a simulated radar around the real controller."""

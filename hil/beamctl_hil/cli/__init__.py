@@ -1,0 +1,1 @@
+"""The `beamctl-hil` command: one module for each subcommand."""

@@ -1,0 +1,1 @@
+"""The `beamctl` command: one module for each subcommand."""

@@ -1,0 +1,63 @@
+"""Subcommand dispatch and exit codes, shared by `beamctl` and `beamctl-hil`.
+
+A subcommand is a module with `add_arguments(parser)` and `run(args) -> int`. Only the one asked
+for is imported, so `beamctl ctl mute` does not wait for numba.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from beamctl.errors import BeamctlError, InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(parser.prog, version("beamctl"))
+        parser.exit()
+
+
+def dispatch(
+    program: str, package: str, commands: Mapping[str, str], argv: Sequence[str] | None
+) -> int:
+    """Run the subcommand that `argv` names. `commands` maps each name to its summary."""
+    # BLAS threads only add jitter at these matrix sizes. This must precede NumPy's import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = _Parser(prog=program)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    try:
+        for name, summary in commands.items():
+            subparser = subparsers.add_parser(name, help=summary, description=summary)
+            if words[:1] == [name]:
+                module = import_module(f"{package}.{name.replace('-', '_')}")
+                module.add_arguments(subparser)
+                subparser.set_defaults(_run=module.run)
+        args = parser.parse_args(words)
+        status: int = args._run(args)
+        sys.stdout.flush()
+        return status
+    except BeamctlError as error:
+        print(f"{program}: {_printable(str(error))}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print(f"{program}: interrupted", file=sys.stderr)
+        return 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

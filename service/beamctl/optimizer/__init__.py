@@ -1,0 +1,1 @@
+"""Arrays, the cost, and the solvers for covariance, mask and codes. No I/O."""

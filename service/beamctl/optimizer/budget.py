@@ -1,0 +1,17 @@
+"""How long a solver may run."""
+
+from dataclasses import dataclass
+
+
+@dataclass(slots=True)
+class Budget:
+    """`ms` of None runs until the search stops improving.
+
+    With `repeatable`, time is counted from the arithmetic done and not read from the clock, so
+    the same inputs give the same result whatever the machine's load. The solver also returns
+    within one step of any descriptor in `wake_fds` (eight at most) becoming readable.
+    """
+
+    ms: float | None = None
+    repeatable: bool = False
+    wake_fds: tuple[int, ...] = ()
