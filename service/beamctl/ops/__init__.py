@@ -1,0 +1,1 @@
+"""What the service needs to run unattended: supervision, scheduling, metrics, recording."""

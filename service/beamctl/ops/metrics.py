@@ -1,0 +1,72 @@
+"""The latest status message, served to Prometheus."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from beamctl.errors import BeamctlError, InputError, import_extra
+
+_MODES = ("track", "search", "muted")
+_LINKS = ("up", "connecting", "down", "refused")
+
+
+def split_listen(listen: str) -> tuple[str, int]:
+    """The host and port of `host:port` or `[host]:port`. With no host, it is loopback."""
+    host, _, port = listen.rpartition(":")
+    if not re.fullmatch("[0-9]{1,5}", port) or not 0 < int(port) < 65536 or "/" in host:
+        raise InputError(f"metrics.listen must be like 127.0.0.1:9555, not {listen!r:.60}")
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+class Metrics:
+    """An HTTP server on its own thread. The loop only hands over each status."""
+
+    def __init__(self, listen: str) -> None:
+        host, port = split_listen(listen)
+        client = import_extra("prometheus_client", "metrics", "metrics.listen")
+        self._status: Mapping[str, Any] = {}
+        registry = client.CollectorRegistry()
+        registry.register(self)
+        client.ProcessCollector(registry=registry)
+        try:
+            self._server, _ = client.start_http_server(port, host, registry)
+        except (OSError, UnicodeError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise BeamctlError(f"metrics.listen: cannot listen on {listen}: {cause}") from None
+
+    def update(self, status: Mapping[str, Any]) -> None:
+        self._status = status
+
+    def close(self) -> None:
+        self._server.shutdown()
+        self._server.server_close()
+
+    def collect(self) -> Iterator[Any]:
+        """Called by the Prometheus client at each scrape."""
+        status = self._status
+        if not status:
+            return
+        frontend = status["frontend"]
+        yield _state("mode", "What the controller is doing", _MODES, status["mode"])
+        yield _state("frontend_link", "The link to the front end", _LINKS, frontend["link"])
+        yield from _counters("", status["counters"])
+        yield from _counters("frontend_", frontend.get("counters") or {})
+        yield from _counters("recording_", status.get("recording") or {})
+
+
+def _state(name: str, meaning: str, states: tuple[str, ...], current: str) -> Any:
+    from prometheus_client.core import GaugeMetricFamily
+
+    family = GaugeMetricFamily(f"beamctl_{name}", meaning, labels=["state"])
+    for state in states:
+        family.add_metric([state], float(state == current))
+    return family
+
+
+def _counters(prefix: str, counts: Mapping[str, Any]) -> Iterator[Any]:
+    from prometheus_client.core import CounterMetricFamily
+
+    for name, count in counts.items():
+        if isinstance(count, int):
+            metric = re.sub(r"\W", "_", f"beamctl_{prefix}{name}", flags=re.ASCII)
+            yield CounterMetricFamily(metric, f"The status counter {prefix}{name}", count)
