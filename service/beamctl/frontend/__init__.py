@@ -1,0 +1,1 @@
+"""The controller's side of a front end: the driver interface, its thread and calibration."""

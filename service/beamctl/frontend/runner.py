@@ -1,0 +1,181 @@
+"""The front end as the control loop sees it: a driver on a thread of its own."""
+
+import os
+import select
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+import structlog
+
+from beamctl.errors import BeamctlError, InputError
+from beamctl.frontend.calibration import Calibration
+from beamctl.frontend.interface import LinkState, Requirements, Transmission
+from beamctl.frontend.registry import make_driver
+from beamctl.frontend.supervisor import Order, Supervisor
+
+# How long one `beat` vouches for the loop. With the device's watchdog, a hang is muted in 0.8 s.
+_BEAT_LASTS_S = 0.3
+_START_WAIT_S = 1.0
+_CLOSE_WAIT_S = 1.0
+
+
+def check_driver(driver: str, options: Mapping[str, object]) -> None:
+    """Raise InputError for an unknown driver or a bad option. Opens nothing."""
+    make_driver(driver, options)
+
+
+class FrontEnd:
+    """Call it from one thread. Only `start` and `close` block.
+
+    The two threads share one immutable `Order`, replaced whole, so neither takes a lock and a
+    mute cannot be overtaken by the design before it.
+    """
+
+    def __init__(
+        self,
+        driver: str,
+        options: Mapping[str, object],
+        requirements: Requirements,
+        calibration: Calibration | None = None,
+    ) -> None:
+        self._name = driver
+        self._driver = make_driver(driver, options)
+        self._supervisor = Supervisor(self._driver, calibration)
+        self._order = Order(requirements)
+        self._new_order = _Signal()
+        self._news = _Signal()
+        self._stopping = False
+        self._thread = threading.Thread(target=self._run, name="frontend", daemon=True)
+
+    @property
+    def state(self) -> LinkState:
+        return self._supervisor.state
+
+    @property
+    def wake_fd(self) -> int:
+        """Readable once the link, `muted` or `failed` has changed, or a mute was confirmed."""
+        return self._news.fd
+
+    def acknowledge(self) -> None:
+        """Drain `wake_fd`. Read `state` after this, not before."""
+        self._news.clear()
+
+    def start(self) -> None:
+        """Start muted. A device that is there but unfit raises; one that is absent does not."""
+        self.beat()
+        self._thread.start()
+        self._wait(
+            lambda: self.state.muted or self.state.link in ("down", "refused"), _START_WAIT_S
+        )
+        state, report = self.state, self._supervisor.report
+        if state.link == "refused":
+            self.close()
+            error = InputError if report.link == "up" else BeamctlError
+            raise error(f"front end refused: {state.detail}")
+        self._log_rate()
+        self._news.set()
+
+    def submit(self, transmission: Transmission) -> None:
+        """Put a design on air, in place of any that is still waiting. Counts as a `beat`."""
+        requirements, ticket, _, _ = self._order
+        self._order = Order(requirements, ticket, transmission, time.monotonic() + _BEAT_LASTS_S)
+        self._new_order.set()
+
+    def mute(self) -> int:
+        """Mute, and return a ticket for `mute_confirmed`."""
+        self._order = self._order._replace(ticket=self._order.ticket + 1, transmission=None)
+        self._new_order.set()
+        return self._order.ticket
+
+    def mute_confirmed(self, ticket: int) -> bool:
+        return self._supervisor.confirmed_ticket >= ticket
+
+    def beat(self, busy_s: float = 0.0) -> None:
+        """Vouch for the control loop, which will call again within 0.1 s plus `busy_s`."""
+        requirements, ticket, transmission, was_until_s = self._order
+        now_s = time.monotonic()
+        self._order = Order(requirements, ticket, transmission, now_s + _BEAT_LASTS_S + busy_s)
+        if was_until_s <= now_s:
+            self._new_order.set()
+
+    def check(self, requirements: Requirements) -> None:
+        """Raise InputError if the device, as last seen, cannot meet `requirements`."""
+        if cause := self._supervisor.report.capabilities.mismatch(requirements):
+            raise InputError(cause)
+
+    def require(self, requirements: Requirements) -> None:
+        if requirements != self._order.requirements:
+            self._order = self._order._replace(requirements=requirements)
+            self._new_order.set()
+            self._log_rate()
+
+    def close(self) -> bool:
+        """Mute and release the device. Returns whether it confirmed the mute."""
+        if self._thread.is_alive() and not self._stopping:
+            ticket = self.mute()
+            self._wait(
+                lambda: self.mute_confirmed(ticket) or self.state.link == "down", _CLOSE_WAIT_S
+            )
+            self._stopping = True
+            self._new_order.set()
+            self._thread.join(_CLOSE_WAIT_S)
+        return self.mute_confirmed(self._order.ticket)
+
+    def _wait(self, condition: Callable[[], object], timeout_s: float) -> None:
+        deadline_s = time.monotonic() + timeout_s
+        while not condition() and (left_s := deadline_s - time.monotonic()) > 0:
+            select.select([self._news.fd], [], [], left_s)
+            self._news.clear()
+
+    def _log_rate(self) -> None:
+        rate_hz = self._driver.max_rate_hz(self._order.requirements)
+        if rate_hz is not None:
+            structlog.get_logger().info(
+                "update rate that the link allows", driver=self._name, max_rate_hz=round(rate_hz, 2)
+            )
+
+    def _run(self) -> None:
+        supervisor = self._supervisor
+        told = None
+        while not self._stopping:
+            supervisor.step(self._order, time.monotonic())
+            state = supervisor.state
+            news = (state.link, state.muted, state.failed, supervisor.confirmed_ticket)
+            if news != told:
+                told = news
+                self._news.set()
+            self._sleep(supervisor.report.wake_fd, supervisor.due_s - time.monotonic())
+        supervisor.close()
+
+    def _sleep(self, device_fd: int | None, timeout_s: float) -> None:
+        fds = [self._new_order.fd] if device_fd is None else [self._new_order.fd, device_fd]
+        try:
+            readable, _, _ = select.select(fds, [], [], max(timeout_s, 0.0))
+        except (OSError, ValueError):
+            # A driver's bad descriptor must not end the thread that has to mute it.
+            readable, _, _ = select.select(fds[:1], [], [], max(timeout_s, 0.0))
+        if self._new_order.fd in readable:
+            self._new_order.clear()
+
+
+class _Signal:
+    """A flag that `select` can wait on."""
+
+    def __init__(self) -> None:
+        self.fd, self._write_fd = os.pipe()
+        os.set_blocking(self.fd, False)
+        os.set_blocking(self._write_fd, False)
+
+    def set(self) -> None:
+        with suppress(BlockingIOError):
+            os.write(self._write_fd, b"\0")
+
+    def clear(self) -> None:
+        with suppress(BlockingIOError):
+            os.read(self.fd, 1 << 16)
+
+    def __del__(self, close: Callable[[int], None] = os.close) -> None:
+        close(self.fd)
+        close(self._write_fd)
