@@ -46,6 +46,7 @@ class Recorder:
         )
         self._last_state = b""
         self._sequence = 0
+        self._started_s = 0.0
         self._counts = {"messages": 0, "dropped": 0, "files": 0, "errors": 0}
         # Log times follow the monotonic clock, so a step of the wall clock cannot reorder them.
         self._epoch_ns = time.time_ns() - time.monotonic_ns()

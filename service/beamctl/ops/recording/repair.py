@@ -29,7 +29,7 @@ def seal(path: Path) -> None:
                 break
             end = file.tell()
         if end:
-            ending = RecordBuilder()  # type: ignore[no-untyped-call]
+            ending = RecordBuilder()
             DataEnd(0).write(ending)
             Footer(summary_start=0, summary_offset_start=0, summary_crc=0).write(ending)
             file.seek(end)

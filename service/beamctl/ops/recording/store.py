@@ -69,7 +69,7 @@ class _File:
         self._count_chunk()
 
     def sync(self) -> None:
-        self._writer.flush()
+        self._writer.flush()  # type: ignore[no-untyped-call]
         self._count_chunk()
         os.fsync(self._stream.fileno())
 
