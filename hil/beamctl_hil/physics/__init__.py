@@ -1,0 +1,1 @@
+"""The simulated world. Phases come from path lengths: nothing here uses the optimiser."""

@@ -1,0 +1,1 @@
+"""Trackers that turn peaks into the targets of a `doa` message."""

@@ -1,0 +1,88 @@
+"""A constant-rate Kalman filter on each target's bearing, with nearest-neighbour association."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from beamctl_hil.estimation import Peak
+from beamctl_hil.tracking.interface import GATE_SIGMAS, START_RATE_DEG_S, Track
+
+_HITS_TO_CONFIRM = 2
+_MISSES_UNCONFIRMED = 2
+
+
+class _Filter:
+    def __init__(self, name: str, time_s: float, peak: Peak) -> None:
+        self.name, self.seen_s = name, time_s
+        self.hits, self.misses = 1, 0
+        self.state = np.array([peak.azimuth_deg, 0.0])
+        self.covariance = np.diag([peak.sigma_deg**2, START_RATE_DEG_S**2])
+
+    @property
+    def confirmed(self) -> bool:
+        return self.hits >= _HITS_TO_CONFIRM
+
+    def predict(self, step_s: float, diffusion: float) -> None:
+        move = np.array([[1, step_s], [0, 1]])
+        noise = np.array([[step_s**3 / 3, step_s**2 / 2], [step_s**2 / 2, step_s]])
+        self.state = move @ self.state
+        self.covariance = move @ self.covariance @ move.T + diffusion * noise
+        self.misses += 1
+
+    def innovation(self, peak: Peak) -> tuple[float, float]:
+        """How far the peak is from the prediction, and the variance of that."""
+        apart_deg = math.remainder(peak.azimuth_deg - self.state[0], 360)
+        return apart_deg, self.covariance[0, 0] + peak.sigma_deg**2
+
+    def correct(self, time_s: float, peak: Peak) -> None:
+        apart_deg, variance = self.innovation(peak)
+        gain = self.covariance[0] / variance
+        self.state = self.state + gain * apart_deg
+        self.covariance = self.covariance - variance * np.outer(gain, gain)
+        self.seen_s, self.hits, self.misses = time_s, self.hits + 1, 0
+
+    def track(self) -> Track:
+        bearing_deg, rate_deg_s = self.state.tolist()
+        sigma_deg = math.sqrt(self.covariance[0, 0])
+        return Track(self.name, math.remainder(bearing_deg, 360), rate_deg_s, sigma_deg)
+
+
+class KalmanTracker:
+    """A target's rate may drift by `manoeuvre_deg_s` in a second, and be unseen for `coast_s`."""
+
+    def __init__(self, manoeuvre_deg_s: float, coast_s: float) -> None:
+        self._diffusion, self._coast_s = manoeuvre_deg_s**2, coast_s
+        self._filters: list[_Filter] = []
+        self._names = map(str, itertools.count(1))
+        self._time_s = 0.0
+
+    def update(self, time_s: float, peaks: Sequence[Peak]) -> list[Track]:
+        for each in self._filters:
+            each.predict(time_s - self._time_s, self._diffusion)
+        self._time_s = time_s
+        left = self._associate([f for f in self._filters if f.confirmed], list(peaks))
+        left = self._associate([f for f in self._filters if not f.confirmed], left)
+        self._filters = [each for each in self._filters if self._alive(each)]
+        self._filters += [_Filter(next(self._names), time_s, peak) for peak in left]
+        return [each.track() for each in self._filters if each.confirmed]
+
+    def _associate(self, filters: list[_Filter], peaks: list[Peak]) -> list[Peak]:
+        """Give each filter one peak at most, likeliest pair first. Returns the peaks left."""
+        pairs = []
+        for (f, each), (p, peak) in itertools.product(enumerate(filters), enumerate(peaks)):
+            apart_deg, variance = each.innovation(peak)
+            if apart_deg**2 < GATE_SIGMAS**2 * variance:
+                pairs.append((apart_deg**2 / variance + math.log(variance), f, p))
+        taken: dict[int, int] = {}
+        for _, f, p in sorted(pairs):
+            if p not in taken and f not in taken.values():
+                taken[p] = f
+                filters[f].correct(self._time_s, peaks[p])
+        return [peak for p, peak in enumerate(peaks) if p not in taken]
+
+    def _alive(self, each: _Filter) -> bool:
+        if each.confirmed:
+            return self._time_s - each.seen_s <= self._coast_s
+        return each.misses < _MISSES_UNCONFIRMED

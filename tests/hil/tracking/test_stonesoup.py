@@ -1,0 +1,71 @@
+"""The adapter, with the real Stone Soup."""
+
+import math
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+from stonesoup.models.transition.linear import (
+    CombinedLinearGaussianTransitionModel,
+    ConstantVelocity,
+)
+from stonesoup.predictor.kalman import KalmanPredictor
+from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.types.state import GaussianState
+from stonesoup.types.track import Track
+from stonesoup.updater.kalman import ExtendedKalmanUpdater
+
+from beamctl.errors import InputError
+from beamctl_hil.estimation import Peak
+from beamctl_hil.tracking.kalman import KalmanTracker
+from beamctl_hil.tracking.stonesoup import Sensor, StoneSoupTracker
+
+START = datetime(2030, 1, 1)
+FACING_NORTH = Sensor(math.pi / 2, (10, 20), mapping=(0, 2), velocity_mapping=(1, 3))
+
+
+def peak(azimuth_deg, sigma_deg=0.3):
+    return Peak(azimuth_deg, sigma_deg, 1.0, 50.0)
+
+
+def test_a_peak_to_the_right_is_a_negative_bearing_in_radians():
+    (detection,) = Sensor().detections([peak(30, 2)], START)
+    assert float(detection.state_vector[0]) == pytest.approx(-math.pi / 6)
+    assert detection.measurement_model.covar()[0, 0] == pytest.approx(math.radians(2) ** 2)
+
+
+def test_a_cartesian_track_comes_back_with_its_rate_and_uncertainty():
+    north_east_going_east = GaussianState([110, 10, 120, 0], np.diag([4, 1, 4, 1]), START)
+    (target,) = FACING_NORTH.targets([Track([north_east_going_east], id="a")])
+    assert target["id"] == "a"
+    assert target["azimuth_deg"] == pytest.approx(45)
+    assert target["rate_deg_s"] == pytest.approx(math.degrees(10 * 100 / 20_000))
+    assert target["sigma_deg"] == pytest.approx(math.degrees(2 / math.hypot(100, 100)))
+    with pytest.raises(InputError, match="mapping"):
+        Sensor().targets([Track([north_east_going_east])])
+
+
+def test_detections_pull_a_cartesian_filter_onto_the_target():
+    predictor = KalmanPredictor(CombinedLinearGaussianTransitionModel([ConstantVelocity(0.1)] * 2))
+    track = Track([GaussianState([50, 0, 120, 0], np.diag([400, 1, 400, 1]), START)])
+    for step in range(1, 8):
+        now = START + timedelta(seconds=step / 10)
+        (detection,) = FACING_NORTH.detections([peak(30)], now)
+        hypothesis = SingleHypothesis(predictor.predict(track.state, now), detection)
+        track.append(ExtendedKalmanUpdater().update(hypothesis))
+    assert FACING_NORTH.targets([track])[0]["azimuth_deg"] == pytest.approx(30, abs=0.3)
+
+
+@pytest.mark.parametrize("kind", [KalmanTracker, StoneSoupTracker])
+def test_trackers_follow_bearings_through_south_and_drop_what_they_lose(kind):
+    tracker, rng = kind(manoeuvre_deg_s=2, coast_s=0.5), np.random.default_rng(0)
+    for time_s in np.arange(30) / 10:
+        truth_deg = [-20 - 5 * time_s, math.remainder(170 + 8 * time_s, 360)]
+        tracks = tracker.update(time_s, [peak(t + rng.normal(0, 0.3)) for t in truth_deg])
+    tracks.sort(key=lambda track: track.id)
+    assert [track.id for track in tracks] == ["1", "2"]
+    assert [track.bearing_deg for track in tracks] == pytest.approx(truth_deg, abs=0.6)
+    assert [track.rate_deg_s for track in tracks] == pytest.approx([-5, 8], abs=2)
+    assert all(0.1 < track.sigma_deg < 0.3 for track in tracks)
+    assert len(tracker.update(3.2, [])) == 2
+    assert tracker.update(3.6, []) == []
