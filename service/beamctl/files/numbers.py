@@ -50,4 +50,4 @@ def parse_number(cell: str, decimal_mark: str) -> float:
 
 def ambiguity(text: str) -> str:
     """Why `text` was refused, with an unmistakable spelling of each reading."""
-    return f"is ambiguous: write {re.sub('[.,]', '', text)} or {text}0"
+    return f"is ambiguous: write {re.sub('[.,]', '', text)} or {text.replace(',', '.')}0"

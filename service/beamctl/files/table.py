@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import chain
 
 from beamctl.errors import InputError
 from beamctl.files.numbers import decimal_marks, parse_number
@@ -22,6 +23,7 @@ from beamctl.files.text import (
 
 MAX_BYTES = 64 * 2**20
 MAX_ROWS = 1_000_000
+MAX_COLUMNS = 1000
 MAX_LINE_CHARACTERS = 65_536
 MAX_LINES_ABOVE_HEADER = 100
 # Each separator, with the decimal mark that goes with it when no cell shows one.
@@ -48,6 +50,8 @@ class Row:
         cell = self._cell(name)
         if is_undecoded(cell):
             raise self.error(f"{name} {NOT_UTF8}")
+        if "\n" in cell:
+            raise self.error(f"{name} runs over several lines; is there a stray quote?")
         return cell
 
     def number(self, name: str) -> float:
@@ -100,11 +104,18 @@ def _column_name(cell: str) -> str:
     return "".join(re.findall(r"[^\W_]+", cell.casefold().replace("°", "deg")))
 
 
+def _column_names(line: str, separator: str) -> list[str]:
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    names = cells[:MAX_COLUMNS]
+    # A cell that holds another separator is not one name, whatever its letters spell.
+    return ["?" if re.search("[,;\t|]", name.strip()) else _column_name(name) for name in names]
+
+
 def _find_header(
     path: Location, lines: Sequence[str], required: Sequence[str], optional: Sequence[str]
 ) -> _Header:
     candidates = [
-        _Header(number, separator, [_column_name(cell) for cell in line.split(separator)])
+        _Header(number, separator, _column_names(line, separator))
         for number, line in enumerate(lines[: MAX_LINES_ABOVE_HEADER + 1], 1)
         if line.strip()
         for separator in _SEPARATORS
@@ -126,10 +137,7 @@ def _find_header(
             f"the header has no column {', '.join(missing)}; it needs {', '.join(required)} "
             f"and reads '{printable(lines[best.line - 1], 80)}'",
         )
-    cells = next(
-        csv.reader([lines[best.line - 1]], delimiter=best.separator, skipinitialspace=True)
-    )
-    return _Header(best.line, best.separator, [_column_name(cell) for cell in cells])
+    return best
 
 
 def _columns(path: Location, header: _Header, wanted: Sequence[str]) -> dict[str, int]:
@@ -151,13 +159,14 @@ def _records(
     """Each row's first line and trimmed cells, less blank rows, comments and repeated headers."""
     width = max((i + 1 for i, name in enumerate(header.names) if name), default=0)
     body = ("\n" if _is_comment(line, header) else line + "\n" for line in lines[header.line :])
-    reader = csv.reader(body, delimiter=header.separator, skipinitialspace=True)
+    # Only an open quote reads on into the line that is added at the end.
+    reader = csv.reader(chain(body, ["\n"]), delimiter=header.separator, skipinitialspace=True)
     line = header.line + 1
     try:
         for record in reader:
             cells = [cell.strip() for cell in record]
             end = header.line + reader.line_num
-            if end > line and end == len(lines) and record[-1].endswith("\n"):
+            if record and end > len(lines):
                 raise line_error(path, line, "has a quote that is never closed")
             if any(cells[width:]):
                 raise line_error(path, line, _too_wide(len(cells), width, header.separator))
