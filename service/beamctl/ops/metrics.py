@@ -8,6 +8,11 @@ from beamctl.errors import BeamctlError, InputError, import_extra
 
 _MODES = ("track", "search", "muted")
 _LINKS = ("up", "connecting", "down", "refused")
+_PERCENTILES = {
+    "latency_ms": ("latency_seconds", "From taking an update to publishing its design"),
+    "age_ms": ("age_seconds", "From receiving an update to publishing its design"),
+}
+_QUANTILES = {"p50": "0.5", "p90": "0.9", "p99": "0.99", "max": "1"}
 
 
 def split_listen(listen: str) -> tuple[str, int]:
@@ -49,9 +54,41 @@ class Metrics:
         frontend = status["frontend"]
         yield _state("mode", "What the controller is doing", _MODES, status["mode"])
         yield _state("frontend_link", "The link to the front end", _LINKS, frontend["link"])
+        yield from _gauges(status)
+        for key, (name, meaning) in _PERCENTILES.items():
+            yield _percentiles(name, meaning, status[key])
         yield from _counters("", status["counters"])
         yield from _counters("frontend_", frontend.get("counters") or {})
         yield from _counters("recording_", status.get("recording") or {})
+
+
+def _gauges(status: Mapping[str, Any]) -> Iterator[Any]:
+    from prometheus_client.core import GaugeMetricFamily
+
+    array, frontend = status["array"], status["frontend"]
+    gauges = {
+        "uptime_seconds": ("Time since the start, as of the last status", status["uptime_s"]),
+        "budget_seconds": ("The time allowed for one design", status["budget_ms"] / 1e3),
+        "sources": ("Live sources of targets", len(status["sources"])),
+        "active_elements": ("The active count in force", array["active"]),
+        "failed_elements": ("Elements that no mask may use", len(array["failed"])),
+        "design_seq": ("The last design published", status["design_seq"]),
+        "frontend_confirmed_seq": ("The last design confirmed", frontend["confirmed_seq"]),
+        "frontend_muted": ("1 if the device confirmed that it is muted", frontend["muted"]),
+    }
+    for name, (meaning, value) in gauges.items():
+        if value is not None:
+            yield GaugeMetricFamily(f"beamctl_{name}", meaning, float(value))
+
+
+def _percentiles(name: str, meaning: str, values_ms: Mapping[str, float | None]) -> Any:
+    from prometheus_client.core import GaugeMetricFamily
+
+    family = GaugeMetricFamily(f"beamctl_{name}", meaning, labels=["quantile"])
+    for key, quantile in _QUANTILES.items():
+        if (value_ms := values_ms.get(key)) is not None:
+            family.add_metric([quantile], value_ms / 1e3)
+    return family
 
 
 def _state(name: str, meaning: str, states: tuple[str, ...], current: str) -> Any:

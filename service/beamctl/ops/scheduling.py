@@ -8,20 +8,15 @@ from beamctl.errors import BeamctlError
 
 
 def apply(cpus: Sequence[int], priority: int) -> None:
-    """Set both for every thread of this process. No CPUs and priority 0 change nothing.
-
-    The policy is round robin, so the solver cannot starve the socket and front-end threads.
-    """
+    """Set both for the calling thread alone. No CPUs and priority 0 change nothing."""
     if not cpus and not priority:
         return
     if not hasattr(os, "sched_setaffinity"):
         raise BeamctlError("realtime.cpus and realtime.priority work only on Linux")
-    for thread in os.listdir("/proc/self/task"):
-        with suppress(ProcessLookupError):
-            if cpus:
-                _pin(int(thread), set(cpus))
-            if priority:
-                _prioritise(int(thread), priority)
+    if cpus:
+        _pin(set(cpus))
+    if priority:
+        _prioritise(priority)
 
 
 def step_aside() -> None:
@@ -33,24 +28,22 @@ def step_aside() -> None:
             os.sched_setaffinity(0, everywhere - os.sched_getaffinity(0) or everywhere)
 
 
-def _pin(thread: int, cpus: set[int]) -> None:
-    before = os.sched_getaffinity(thread)
+def _pin(cpus: set[int]) -> None:
+    before = os.sched_getaffinity(0)
     with suppress(OSError, OverflowError, ValueError):
-        os.sched_setaffinity(thread, cpus)
+        os.sched_setaffinity(0, cpus)
     # The kernel silently leaves out the CPUs that it lacks or that a cgroup forbids.
-    if os.sched_getaffinity(thread) != cpus:
-        os.sched_setaffinity(thread, before)
+    if os.sched_getaffinity(0) != cpus:
+        os.sched_setaffinity(0, before)
         raise BeamctlError(
             f"realtime.cpus = {sorted(cpus)} is not permitted: "
             f"this process may run on CPUs {sorted(before)}"
         )
 
 
-def _prioritise(thread: int, priority: int) -> None:
+def _prioritise(priority: int) -> None:
     try:
-        os.sched_setscheduler(thread, os.SCHED_RR, os.sched_param(priority))
-    except ProcessLookupError:
-        raise
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
     except OSError as error:
         raise BeamctlError(
             f"realtime.priority = {priority} is not permitted ({error.strerror}): it needs "

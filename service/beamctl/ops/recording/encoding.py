@@ -10,21 +10,11 @@ import numpy as np
 
 FORMAT_VERSION = 1
 METADATA_NAME = "beamctl"
-STATE_CHANNEL = "state"
-TIME_KEY = "controller_time_s"
+STATUS_CHANNEL = "status"
 
 _ARRAY_KEYS = {"dtype", "shape", "data"}
 _MAX_DEPTH = 16
 _Schema = dict[str, Any]
-
-
-def pack_unusual(value: object) -> object:
-    """What msgpack packs in place of a type that it does not know."""
-    if isinstance(value, np.ndarray):
-        return {"dtype": value.dtype.str, "shape": value.shape, "data": value.tobytes()}
-    if isinstance(value, np.generic):
-        return value.item()
-    return dict(value) if isinstance(value, Mapping) else str(value)
 
 
 def to_json(message: object) -> bytes:

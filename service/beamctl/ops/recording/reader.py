@@ -14,7 +14,7 @@ from mcap.stream_reader import StreamReader
 from zstandard import ZstdError
 
 from beamctl.errors import InputError
-from beamctl.ops.recording.encoding import FORMAT_VERSION, METADATA_NAME, TIME_KEY
+from beamctl.ops.recording.encoding import FORMAT_VERSION, METADATA_NAME
 
 _NAME = re.compile(r"beamctl-([0-9]{6,})-[0-9]{8}T[0-9]{6}Z\.mcap")
 _MAX_RECORD_BYTES = 256 * 2**20
@@ -24,11 +24,15 @@ _DAMAGE = (McapError, ZstdError, struct.error, ValueError, OverflowError, Memory
 
 @dataclass(frozen=True)
 class Recorded:
-    """One message. `sequence` counts a run's messages from 1, so a gap means a drop."""
+    """One message.
+
+    `sequence` counts a run's messages from 1, so a gap means a drop. It is 0 for the status that
+    is repeated at the head of a file.
+    """
 
     channel: str
     sequence: int
-    now_s: float
+    log_time_s: float
     message: dict[str, Any]
 
 
@@ -52,9 +56,9 @@ class Recording:
 
     def _decode(self, channel: str, record: Message) -> Recorded:
         try:
-            message = json.loads(record.data)
-            return Recorded(channel, record.sequence, float(message.pop(TIME_KEY)), message)
-        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+            message = dict(json.loads(record.data))
+            return Recorded(channel, record.sequence, record.log_time / 1e9, message)
+        except (ValueError, TypeError, RecursionError):
             raise InputError(
                 f"{self.path}: message {record.sequence} was not written by beamctl"
             ) from None

@@ -20,7 +20,7 @@ import structlog
 
 from beamctl.errors import BeamctlError, import_extra
 from beamctl.files.text import Location
-from beamctl.ops.recording.encoding import STATE_CHANNEL, pack_unusual
+from beamctl.messages.wire import plain
 
 MAX_BACKLOG_BYTES = 16 * 2**20
 _PIPE_BYTES = 2**20
@@ -40,11 +40,10 @@ class Recorder:
     ) -> None:
         import_extra("mcap", "record", "recording.directory")
         self._log = structlog.get_logger().bind(directory=str(directory))
-        self._packer = msgpack.Packer(default=pack_unusual, unicode_errors="replace")
+        self._packer = msgpack.Packer(default=plain, unicode_errors="replace")
         self._opening = self._packer.pack(
             [str(Path(directory).absolute()), max_total_mb, max_file_mb, settings]
         )
-        self._last_state = b""
         self._sequence = 0
         self._started_s = 0.0
         self._counts = {"messages": 0, "dropped": 0, "files": 0, "errors": 0}
@@ -56,16 +55,14 @@ class Recorder:
             raise BeamctlError(f"cannot start the recording process: {error.strerror}") from None
 
     def record(self, channel: str, message: Mapping[str, Any], now_s: float) -> None:
-        """Queue one message. If the writer is too far behind, it is dropped and counted."""
+        """Queue one message, stamped by `time.monotonic`. Behind a slow disk it is dropped."""
         self._sequence += 1
-        log_time_ns = self._epoch_ns + time.monotonic_ns()
+        log_time_ns = self._epoch_ns + round(now_s * 1e9)
         try:
-            packed = self._packer.pack((channel, self._sequence, log_time_ns, now_s, message))
+            packed = self._packer.pack((channel, self._sequence, log_time_ns, message))
         except (TypeError, ValueError, OverflowError):
             self._counts["dropped"] += 1
             return
-        if channel == STATE_CHANNEL:
-            self._last_state = packed
         if len(self._backlog) < MAX_BACKLOG_BYTES:
             self._backlog += packed
         else:
@@ -112,7 +109,7 @@ class Recorder:
             os.set_blocking(pipe.fileno(), False)
         with suppress(OSError, AttributeError):
             fcntl.fcntl(self._feed, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
-        self._backlog = bytearray(self._opening + self._last_state)
+        self._backlog = bytearray(self._opening)
         self._unpacker = msgpack.Unpacker()
         self._started_s = time.monotonic()
         self._push()

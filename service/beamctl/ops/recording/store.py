@@ -13,7 +13,7 @@ from pathlib import Path
 from mcap.writer import Writer
 
 from beamctl.files.atomic import sync_directory
-from beamctl.ops.recording.encoding import FORMAT_VERSION, METADATA_NAME, STATE_CHANNEL, schema
+from beamctl.ops.recording.encoding import FORMAT_VERSION, METADATA_NAME, STATUS_CHANNEL, schema
 from beamctl.ops.recording.reader import recording_files, serial_number
 from beamctl.ops.recording.repair import seal
 
@@ -113,14 +113,14 @@ class Store:
         self._settings_json = settings_json
         self._file: _File | None = None
 
-    def add(self, entry: Entry, state: Entry | None) -> None:
-        """Append `entry`. A new file begins with `state`, so that each can be replayed alone."""
+    def add(self, entry: Entry, status: Entry | None) -> None:
+        """Append `entry`. A new file begins with `status`, so that each can be replayed alone."""
         if self._file is not None and self._file.size_with(entry) > self._max_file_bytes:
             self.close()
         if self._file is None:
             self._file = self._begin()
-            if state is not None and entry.channel != STATE_CHANNEL:
-                self._file.add(Entry(STATE_CHANNEL, state.sequence, entry.log_time_ns, state.data))
+            if status is not None and entry.channel != STATUS_CHANNEL:
+                self._file.add(Entry(STATUS_CHANNEL, 0, entry.log_time_ns, status.data))
         self._file.add(entry)
 
     def sync(self) -> None:

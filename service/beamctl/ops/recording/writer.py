@@ -17,7 +17,7 @@ from typing import Any
 
 import msgpack
 
-from beamctl.ops.recording.encoding import STATE_CHANNEL, TIME_KEY, to_json
+from beamctl.ops.recording.encoding import STATUS_CHANNEL, to_json
 from beamctl.ops.recording.store import Entry, Store
 from beamctl.ops.scheduling import step_aside
 
@@ -32,19 +32,17 @@ class Scribe:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._state: Entry | None = None
+        self._status: Entry | None = None
         self._counts: Counter[str] = Counter()
         self._error = self._reported_error = ""
         self._retry_at_s = 0.0
 
-    def write(
-        self, channel: str, sequence: int, log_time_ns: int, now_s: float, message: dict[str, Any]
-    ) -> None:
-        entry = Entry(channel, sequence, log_time_ns, to_json({**message, TIME_KEY: now_s}))
-        if channel == STATE_CHANNEL:
-            self._state = entry
+    def write(self, channel: str, sequence: int, log_time_ns: int, message: dict[str, Any]) -> None:
+        entry = Entry(channel, sequence, log_time_ns, to_json(message))
+        if channel == STATUS_CHANNEL:
+            self._status = entry
         if time.monotonic() >= self._retry_at_s and self._attempt(
-            lambda: self._store.add(entry, self._state)
+            lambda: self._store.add(entry, self._status)
         ):
             self._counts["messages"] += 1
             self._error = ""
