@@ -1,0 +1,1 @@
+"""The paper's method, its ADMM baseline and the covariance SDP, all on cvxpy."""
