@@ -1,0 +1,163 @@
+"""`beamctl send`: publish target directions from a CSV file, at the file's own pace."""
+
+import argparse
+import json
+import math
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from beamctl.cli import connection
+from beamctl.client import Client
+from beamctl.errors import BeamctlError, InputError
+from beamctl.files.table import Row, read_table
+from beamctl.files.text import printable
+from beamctl.messages.inbound import MAX_TIME_S, parse_target
+from beamctl.messages.untrusted import Refusal, name
+from beamctl.messages.wire import Message
+from beamctl.optimizer.checks import MAX_TARGETS
+
+_TARGET_NUMBERS = ("width_deg", "weight", "sigma_deg", "rate_deg_s")
+_PROGRESS_PERIOD_S = 5.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        metavar="FILE.csv",
+        help=f"columns time_s, id and azimuth_deg; optionally {', '.join(_TARGET_NUMBERS)}",
+    )
+    parser.add_argument(
+        "--speed", type=float, default=1.0, metavar="X", help="play X times as fast (default: 1)"
+    )
+    parser.add_argument("--source", default="send", help="the source's name (default: send)")
+    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    connection.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if not args.speed >= 1e-6:
+        raise InputError(f"--speed must be above 0, not {args.speed:g}")
+    updates = read_updates(args.file)
+    tally = _Tally(name("--source", args.source))
+    with connection.connect(args) as client:
+        client.skip_to_now()
+        _play(client, updates, args.speed, tally)
+        answered = tally.listen(client, client.timeout_s + tally.budget_s, until_seq=len(updates))
+    summary = tally.summary(updates)
+    print(json.dumps(summary) if args.json else _in_words(summary))
+    if not answered:
+        raise BeamctlError("no design answered the last update")
+    return 0
+
+
+def read_updates(path: str) -> list[tuple[float, list[Message]]]:
+    """Each time in the file with its targets, in order of time."""
+    updates: dict[float, list[Message]] = {}
+    for row in read_table(path, ["time_s", "azimuth_deg"], ["id", *_TARGET_NUMBERS]):
+        time_s = row.number("time_s")
+        if abs(time_s) > MAX_TIME_S:
+            raise row.error(f"time_s is over {MAX_TIME_S:g}; is it in seconds?")
+        targets = updates.setdefault(time_s, [])
+        # A row with a time alone stands for an empty list.
+        if any(row.text(column) for column in ("id", "azimuth_deg", *_TARGET_NUMBERS)):
+            targets.append(_target(row))
+        if len(targets) > MAX_TARGETS:
+            raise row.error(f"there are more than {MAX_TARGETS} targets at time_s {time_s:g}")
+    if not updates:
+        raise InputError(f"{path}: has no rows")
+    return sorted(updates.items())
+
+
+def _target(row: Row) -> Message:
+    target = {
+        "azimuth_deg": row.number("azimuth_deg"),
+        "id": row.text("id") or None,
+        **{column: row.optional_number(column) for column in _TARGET_NUMBERS},
+    }
+    try:
+        parse_target(target)
+    except Refusal as refusal:
+        raise row.error(str(refusal)) from None
+    return {key: value for key, value in target.items() if value is not None}
+
+
+@dataclass
+class _Tally:
+    """What the service made of this source's updates."""
+
+    source: str
+    budget_s: float = 0.0
+    rejects: int = 0
+    modes: dict[str, int] = field(default_factory=lambda: {"track": 0, "search": 0, "muted": 0})
+    solve_ms: list[float] = field(default_factory=list)
+    last_seq: int | None = None
+
+    def listen(self, client: Client, wait_s: float, until_seq: int | None = None) -> bool:
+        """Take in the service's messages for `wait_s`, or until `until_seq` is answered."""
+        deadline_s = time.monotonic() + wait_s
+        while until_seq is None or self.last_seq != until_seq:
+            left_s = deadline_s - time.monotonic()
+            # A socket waits in whole milliseconds, so the last one is slept.
+            if got := client.receive(left_s - 0.001):
+                self._count(*got)
+            elif left_s <= 0:
+                return False
+            else:
+                time.sleep(min(max(deadline_s - time.monotonic(), 0), 0.001))
+        return True
+
+    def summary(self, updates: Sequence[tuple[float, list[Message]]]) -> Message:
+        ordered = sorted(self.solve_ms) or [0.0]
+        return {
+            "updates": len(updates),
+            "targets": sum(len(targets) for _, targets in updates),
+            "designs": len(self.solve_ms),
+            "modes": self.modes,
+            "rejects": self.rejects,
+            "solve_ms": {
+                "p50": ordered[len(ordered) // 2],
+                "p99": ordered[math.ceil(0.99 * len(ordered)) - 1],
+            },
+        }
+
+    def _count(self, topic: str, message: Message) -> None:
+        if topic == "design" and message["doa_source"] == self.source:
+            self.modes[message["mode"]] += 1
+            self.solve_ms.append(message["solve_ms"])
+            self.last_seq = message["doa_seq"]
+        elif topic == "status":
+            self.budget_s = 2 * max(message["budget_ms"], message["latency_ms"]["max"]) / 1000
+        elif topic == "reject":
+            self.rejects += 1
+            print(f"reject: {printable(message['reason'], 300)}", file=sys.stderr)
+
+
+def _play(
+    client: Client, updates: Sequence[tuple[float, list[Message]]], speed: float, tally: _Tally
+) -> None:
+    first_s, last_s = updates[0][0], updates[-1][0]
+    print(
+        f"sending {len(updates)} updates over {(last_s - first_s) / speed:.1f} s", file=sys.stderr
+    )
+    started_s = told_s = time.monotonic()
+    for seq, (time_s, targets) in enumerate(updates, 1):
+        tally.listen(client, started_s + (time_s - first_s) / speed - time.monotonic())
+        client.send(targets, source=tally.source, seq=seq, time_s=time_s)
+        if seq == 1:
+            started_s = time.monotonic()  # The first one waited for the connection.
+        if time.monotonic() - told_s >= _PROGRESS_PERIOD_S:
+            told_s = time.monotonic()
+            print(f"sent {seq} of {len(updates)}", file=sys.stderr)
+
+
+def _in_words(summary: Message) -> str:
+    modes = ", ".join(f"{count} {mode}" for mode, count in summary["modes"].items() if count)
+    solve_ms = summary["solve_ms"]
+    return (
+        f"sent {summary['updates']} updates with {summary['targets']} targets\n"
+        f"{summary['designs']} designs answered them ({modes or 'none'}); "
+        f"{summary['rejects']} rejects\n"
+        f"time to publish: median {solve_ms['p50']:.2f} ms, p99 {solve_ms['p99']:.2f} ms"
+    )

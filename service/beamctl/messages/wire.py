@@ -1,0 +1,54 @@
+"""Maps and NumPy arrays to msgpack and back, for messages from a trusted sender."""
+
+from dataclasses import asdict, is_dataclass
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from beamctl.errors import BeamctlError, InputError
+
+VERSION = 1
+Message = dict[str, Any]
+_ARRAY_KEYS = {"dtype", "shape", "data"}
+
+
+def array_map(array: NDArray[Any]) -> Message:
+    return {"dtype": array.dtype.str, "shape": array.shape, "data": array.tobytes()}
+
+
+def pack(message: Message) -> bytes:
+    """Any message but a design. Here a NumPy array is a list, and a dataclass a map."""
+    try:
+        data: bytes = msgpack.packb(message, default=_builtin)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"the message cannot be encoded: {error}") from None
+    return data
+
+
+def unpack(data: bytes) -> Message:
+    """A message from the service, with its arrays as NumPy arrays."""
+    try:
+        message = msgpack.unpackb(data, object_hook=_restore_array)
+    except (TypeError, ValueError) as error:
+        raise BeamctlError(f"the service sent a message that is not valid: {error}") from None
+    if not isinstance(message, dict) or message.get("v") != VERSION:
+        raise BeamctlError(f"the service does not speak version {VERSION} of the messages")
+    return message
+
+
+def _restore_array(table: Message) -> Any:
+    if table.keys() != _ARRAY_KEYS:
+        return table
+    return np.frombuffer(table["data"], table["dtype"]).reshape(table["shape"]).copy()
+
+
+def _builtin(value: Any) -> Any:
+    if isinstance(value, (np.ndarray, np.generic)):
+        return value.tolist()
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    if isinstance(value, int):
+        raise OverflowError("a whole number is too large")
+    raise TypeError(f"a {type(value).__name__} cannot be sent")

@@ -1,0 +1,39 @@
+"""How much of the budget the solver may have."""
+
+from collections import deque
+
+_LATE_SHARE = 0.03
+_STEP = 0.02
+_MOST_MARGIN = 0.3
+_WINDOW = 1000
+
+
+class Pacer:
+    """Keeps back a margin for what follows the solver's deadline: its return, and the encoding.
+
+    The margin, a share of the budget, rises a step for each late design and sinks slowly for each
+    prompt one. It settles where `_LATE_SHARE` of them are late.
+    """
+
+    def __init__(self) -> None:
+        self._margin = 0.05
+
+    def grant_ms(self, budget_ms: float, spent_ms: float) -> float:
+        return max(budget_ms * (1 - self._margin) - spent_ms, budget_ms / 10)
+
+    def learn(self, budget_ms: float, solve_ms: float) -> None:
+        step = _STEP * ((solve_ms > budget_ms) - _LATE_SHARE)
+        self._margin = min(max(self._margin + step, _STEP), _MOST_MARGIN)
+
+
+class Percentiles:
+    """Of the last thousand values."""
+
+    def __init__(self) -> None:
+        self._values: deque[float] = deque(maxlen=_WINDOW)
+        self.add = self._values.append
+
+    def summary(self) -> dict[str, float]:
+        ordered = sorted(self._values) or [0.0]
+        shares = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "max": 1.0}
+        return {name: ordered[round(share * (len(ordered) - 1))] for name, share in shares.items()}

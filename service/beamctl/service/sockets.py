@@ -1,0 +1,163 @@
+"""The service's sockets: bound once, limited, and guarded by CURVE when there are keys."""
+
+import errno
+import fcntl
+import os
+import socket as native
+import stat
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+import structlog
+import zmq
+from zmq.utils.monitor import parse_monitor_message
+
+from beamctl.errors import BeamctlError
+from beamctl.security import ServerKeys
+from beamctl.service.limiter import RateLimiter
+from beamctl.settings.endpoints import to_bind
+from beamctl.settings.model import Settings
+
+Socket = zmq.Socket[bytes]
+# ZeroMQ drops the connection for a larger frame. A smaller one can be refused with its cause.
+MAX_FRAME_BYTES = 16 * 2**20
+_MAX_SUBSCRIPTION_BYTES = 1024
+_INPUT_BACKLOG = 1000
+_CONTROL_BACKLOG = 16
+_SUBSCRIBER_BACKLOG_BYTES = 16 * 2**20
+_FAREWELL_MS = 200
+_XPUB_MANUAL_LAST_VALUE = 98
+
+
+class Sockets:
+    """`trackers` is the input that connects out, if the settings ask for one."""
+
+    def __init__(self, settings: Settings, keys: ServerKeys | None) -> None:
+        self._context: zmq.Context[Socket] = zmq.Context()
+        self._keys = keys
+        self._endpoints = settings.sockets
+        self._cleanup = ExitStack()
+        self._cleanup.callback(self._context.destroy)
+        try:
+            if keys:
+                self._authenticate(keys)
+            self.input = self._open(zmq.SUB, MAX_FRAME_BYTES, _INPUT_BACKLOG)
+            self.input.subscribe(b"")
+            self.output = self._open(zmq.XPUB, _MAX_SUBSCRIPTION_BYTES, _output_backlog(settings))
+            # The message after a subscription goes to that subscriber alone.
+            self.output.set(_XPUB_MANUAL_LAST_VALUE, 1)
+            self.control = self._open(zmq.ROUTER, MAX_FRAME_BYTES, _CONTROL_BACKLOG)
+            for name in ("input", "output", "control"):
+                self._bind(name)
+            self.trackers = self._connect_trackers() if self._endpoints.trackers else None
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def redial(self) -> None:
+        """ZeroMQ never reconnects to a tracker that it dropped for an oversize frame."""
+        while self.trackers and self._monitor.poll(0):
+            lost = parse_monitor_message(self._monitor.recv_multipart())["endpoint"].decode()
+            known = self._endpoints.trackers
+            self._lost.update([lost] if lost in known else known)
+        while self.trackers and self._lost:
+            endpoint = self._lost.pop()
+            with suppress(zmq.ZMQError):
+                self.trackers.disconnect(endpoint)
+            self.trackers.connect(endpoint)
+
+    def _open(self, kind: zmq.SocketType, max_frame_bytes: int, backlog: int) -> Socket:
+        socket = self._context.socket(kind)
+        self._cleanup.callback(socket.close)
+        socket.linger = 0 if kind == zmq.SUB else _FAREWELL_MS
+        socket.maxmsgsize = max_frame_bytes
+        socket.hwm = backlog
+        socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 5, 1
+        if self._keys:
+            socket.curve_server = True
+            socket.curve_publickey, socket.curve_secretkey = self._keys.pair
+            # With a domain, ZeroMQ refuses everyone if the authenticator has gone.
+            socket.zap_domain = b"beamctl"
+        return socket
+
+    def _bind(self, name: str) -> None:
+        socket, endpoint = getattr(self, name), getattr(self._endpoints, name)
+        socket.ipv6 = "://[" in endpoint
+        try:
+            with _claim(endpoint):
+                socket.bind(to_bind(endpoint))
+        except (zmq.ZMQError, OSError) as error:
+            cause = os.strerror(error.errno or errno.EINVAL)
+            if error.errno == errno.EADDRINUSE:
+                cause = "it is already in use; is another service running?"
+            elif error.errno == errno.ENODEV:
+                cause = "give the address or the name of one of this machine's interfaces"
+            raise BeamctlError(f"sockets.{name}: cannot bind {endpoint}: {cause}") from None
+
+    def _connect_trackers(self) -> Socket:
+        socket = self._open(zmq.SUB, MAX_FRAME_BYTES, _INPUT_BACKLOG)
+        socket.subscribe(b"doa")
+        socket.subscribe(b"attitude")
+        self._monitor = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        self._cleanup.callback(socket.disable_monitor)
+        self._lost: set[str] = set()
+        socket.ipv6 = any("://[" in endpoint for endpoint in self._endpoints.trackers)
+        for endpoint in self._endpoints.trackers:
+            try:
+                socket.connect(endpoint)
+            except zmq.ZMQError as error:
+                message = f"sockets.trackers: cannot connect to {endpoint}: {error}"
+                raise BeamctlError(message) from None
+        return socket
+
+    def _authenticate(self, keys: ServerKeys) -> None:
+        from zmq.auth.thread import ThreadAuthenticator
+
+        authenticator = ThreadAuthenticator(self._context)
+        authenticator.configure_curve_callback("beamctl", _Doorkeeper(keys.allowed))
+        authenticator.start()
+        self._cleanup.callback(authenticator.stop)
+
+
+class _Doorkeeper:
+    def __init__(self, allowed: frozenset[bytes]) -> None:
+        self._allowed = allowed
+        self._limiter = RateLimiter(burst=3, period_s=10.0)
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        if key not in self._allowed and self._limiter.admit("key") is not None:
+            structlog.get_logger().warning("a key is not in allowed_keys", key=key.decode())
+        return key in self._allowed
+
+
+def _output_backlog(settings: Settings) -> int:
+    """How many messages may wait for a subscriber that does not read."""
+    elements = settings.array.elements
+    design_bytes = 16 * elements**2 + 2 * elements * settings.waveform.length
+    return min(max(_SUBSCRIBER_BACKLOG_BYTES // design_bytes, 8), 1000)
+
+
+@contextmanager
+def _claim(endpoint: str) -> Iterator[None]:
+    """ZeroMQ binds an ipc path by deleting what is there, even a live socket or a file."""
+    path = endpoint.removeprefix("ipc://")
+    if path == endpoint or path.startswith("@"):
+        yield
+        return
+    with ExitStack() as stack:
+        with suppress(OSError):
+            # Two services that start together take turns to look and bind.
+            directory = os.open(os.path.dirname(path) or ".", os.O_RDONLY)
+            stack.callback(os.close, directory)
+            fcntl.flock(directory, fcntl.LOCK_EX)
+        if os.path.lexists(path):
+            if not stat.S_ISSOCK(os.stat(path).st_mode):
+                raise OSError(errno.EEXIST, path)
+            with native.socket(native.AF_UNIX) as probe:
+                probe.setblocking(False)
+                if probe.connect_ex(path) != errno.ECONNREFUSED:
+                    raise OSError(errno.EADDRINUSE, path)
+        yield

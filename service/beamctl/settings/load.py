@@ -1,0 +1,249 @@
+"""Settings from a file, from `KEY=VALUE` words, and from an operator's live changes.
+
+All three become one flat map of dotted names, which is checked whole.
+"""
+
+import json
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import Field, fields
+from difflib import get_close_matches
+from typing import Any
+
+from beamctl.errors import InputError
+from beamctl.files.text import Location, printable
+from beamctl.files.toml import read_toml
+from beamctl.settings import kinds
+from beamctl.settings.endpoints import KEY_PATTERN, to_bind
+from beamctl.settings.model import Settings, TargetSettings
+
+MAX_TARGET_IDS = 256
+_MAX_NESTING = 8
+_SECTIONS: dict[str, Any] = {
+    section.name: section.default_factory
+    for section in fields(Settings)
+    if section.name != "targets"
+}
+DECLARED: dict[str, Field[Any]] = {
+    f"{section}.{setting.name}": setting
+    for section, table in {**_SECTIONS, "targets.ID": TargetSettings}.items()
+    for setting in fields(table)
+    if setting.metadata
+}
+
+
+def load_settings(path: Location | None = None, overrides: Sequence[str] = ()) -> Settings:
+    """The defaults, under the file at `path`, under the `section.key=value` overrides."""
+    values = {} if path is None else _read_file(path)
+    return _build(values | _checked(parse_assignments(overrides)))
+
+
+def settings_from_dict(sections: Mapping[str, Any]) -> Settings:
+    return _build(_checked(sections))
+
+
+def with_changes(settings: Settings, changes: Mapping[str, Any]) -> Settings:
+    """`settings` with every one of an operator's changes, or InputError."""
+    values = _checked(changes)
+    current = _checked(settings.to_dict())
+    for name, value in values.items():
+        declared = _declaration(name)
+        if not (declared and declared.metadata.get("live")) and value != current.get(name):
+            raise InputError(f"{name} cannot change while the service runs; it needs a restart")
+    return _build(current | values)
+
+
+def changed_names(changes: Mapping[str, Any]) -> list[str]:
+    """The dotted names, as declared, that `changes` sets."""
+    return list(_flatten(changes))
+
+
+def parse_assignments(words: Sequence[str]) -> dict[str, Any]:
+    """`KEY=VALUE` words. A value is TOML, JSON, a list without its brackets, or bare text."""
+    values = {}
+    for word in words:
+        name, equals, text = word.partition("=")
+        if not equals:
+            raise InputError(f"'{printable(word, 60)}' must be KEY=VALUE, such as array.active=8")
+        values[name] = _parse_value(text.strip())
+    return values
+
+
+def _parse_value(text: str) -> Any:
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    for attempt in (
+        lambda: tomllib.loads(f"value = {text}")["value"],
+        lambda: json.loads(text),
+        lambda: json.loads(f"[{text}]") if text else text,
+        lambda: float(text),
+    ):
+        with suppress(ValueError, RecursionError):
+            return attempt()
+    return text
+
+
+def _read_file(path: Location) -> dict[str, Any]:
+    """The file's values, with the paths in it taken from the file's own directory."""
+    sections = read_toml(path)
+    try:
+        values = _checked(sections)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    directory = os.path.dirname(os.path.abspath(path))
+    for name, value in values.items():
+        if not value:
+            continue
+        if name == "security.allowed_keys":
+            values[name] = tuple(_key_or_path(directory, item) for item in value)
+        elif name in DECLARED and DECLARED[name].metadata.get("path"):
+            values[name] = os.path.join(directory, value)
+    return values
+
+
+def _key_or_path(directory: str, item: str) -> str:
+    path = os.path.join(directory, item)
+    return item if KEY_PATTERN.fullmatch(item) and not os.path.exists(path) else path
+
+
+def _flatten(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, value in tables.items():
+        name = prefix + str(key).strip().casefold()
+        if _nesting_exceeds(value, _MAX_NESTING):
+            raise InputError(f"{printable(name, 60)} nests deeper than {_MAX_NESTING} levels")
+        is_table = name in _SECTIONS or name.partition(".")[0] == "targets"
+        if isinstance(value, Mapping) and name not in DECLARED and (value or is_table):
+            found = _flatten(value, f"{name}.")
+        else:
+            found = {name: value}
+        if twice := found.keys() & values.keys():
+            raise InputError(f"{printable(min(twice), 60)} is set twice")
+        values |= found
+    return values
+
+
+def _nesting_exceeds(value: Any, levels: int) -> bool:
+    if not isinstance(value, (list, tuple, Mapping)):
+        return False
+    items = value.values() if isinstance(value, Mapping) else value
+    return levels == 0 or any(_nesting_exceeds(item, levels - 1) for item in items)
+
+
+def _declaration(name: str) -> Field[Any] | None:
+    """None for a driver's option."""
+    section, _, key = name.partition(".")
+    target_id, _, leaf = key.rpartition(".")
+    if section == "targets" and target_id and f"targets.ID.{leaf}" in DECLARED:
+        return DECLARED[f"targets.ID.{leaf}"]
+    if name in DECLARED:
+        return DECLARED[name]
+    if section == "frontend" and key and _nearest(name, cutoff=0.92) is None:
+        return None
+    near = _nearest(name, cutoff=0.7)
+    hint = f"did you mean {near}?" if near else "`beamctl check-config` lists them all"
+    if name in _SECTIONS:
+        raise InputError(f"{name} is a section: write [{name}] once, or {name}.KEY=VALUE")
+    raise InputError(f"there is no setting {printable(name, 60)}; {hint}")
+
+
+def _nearest(name: str, cutoff: float) -> str | None:
+    """The setting that was meant: misspelt, short of its unit, or in the wrong section."""
+    section, _, key = name[:200].partition(".")
+    target_id, _, leaf = key.rpartition(".")
+    known = [each.replace(".ID.", f".{target_id or 'ID'}.") for each in DECLARED]
+    if section == "frontend":
+        known = [each for each in known if each.startswith("frontend.")]
+    leaves = {each.rpartition(".")[2]: each for each in reversed(known)}
+    leaf = leaf or section
+    near = (
+        [each for each in known if each.startswith(f"{name}_")]
+        or get_close_matches(name[:200], known, 1, max(cutoff, 0.85))
+        or [each for short, each in leaves.items() if f"{short}_".startswith(f"{leaf}_")]
+        or [leaves[short] for short in get_close_matches(leaf, leaves, 1, cutoff)]
+    )
+    return printable(near[0], 100) if near else None
+
+
+def _checked(tables: Mapping[str, Any]) -> dict[str, Any]:
+    values = {}
+    for name, value in _flatten(tables).items():
+        declared = _declaration(name)
+        kind = declared.metadata["kind"] if declared else _driver_option
+        values[name] = kind(printable(name, 100), value)
+    return values
+
+
+def _driver_option(name: str, value: Any) -> Any:
+    """Any value that JSON can hold."""
+    try:
+        json.dumps(value, allow_nan=False)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be text, a finite number, true, false or a list") from None
+    return kinds.text(name, value) if isinstance(value, str) else value
+
+
+def _build(values: Mapping[str, Any]) -> Settings:
+    sections: dict[str, dict[str, Any]] = {section: {} for section in _SECTIONS}
+    targets: dict[str, dict[str, float]] = {}
+    for name, value in values.items():
+        section, _, key = name.partition(".")
+        if name in DECLARED:
+            sections[section][key] = value
+        elif section == "frontend":
+            sections[section].setdefault("options", {})[key] = value
+        elif value is not None:
+            target_id, _, leaf = key.rpartition(".")
+            targets.setdefault(kinds.text("a target's id", target_id), {})[leaf] = value
+    if len(targets) > MAX_TARGET_IDS:
+        raise InputError(f"targets has {len(targets)} ids; the limit is {MAX_TARGET_IDS}")
+    _infer(sections)
+    settings = Settings(
+        targets={target_id: TargetSettings(**table) for target_id, table in targets.items()},
+        **{section: _SECTIONS[section](**table) for section, table in sections.items()},
+    )
+    _check_together(settings)
+    return settings
+
+
+def _infer(sections: dict[str, dict[str, Any]]) -> None:
+    """Defaults that follow another setting, so that changing one alone works."""
+    array, recording = sections["array"], sections["recording"]
+    if array.get("positions_wavelengths"):
+        array.setdefault("elements", len(array["positions_wavelengths"]))
+    array["failed"] = tuple(sorted(set(array.get("failed", ()))))
+    if "max_total_mb" in recording:
+        recording.setdefault("max_file_mb", min(recording["max_total_mb"] / 10, 100.0))
+
+
+def _check_together(settings: Settings) -> None:
+    array, design, sockets = settings.array, settings.design, settings.sockets
+    if (positions := array.positions_wavelengths) is not None and len(positions) != array.elements:
+        raise InputError(
+            f"array.positions_wavelengths has {len(positions)} entries, "
+            f"but array.elements is {array.elements}"
+        )
+    if array.active > array.elements:
+        raise InputError(
+            f"array.active is {array.active}, but array.elements is {array.elements}; "
+            f"set array.active to {array.elements} or fewer"
+        )
+    if array.failed and array.failed[-1] >= array.elements:
+        raise InputError(
+            f"array.failed lists element {array.failed[-1]}, "
+            f"but the elements are 0 to {array.elements - 1}"
+        )
+    if design.penalty is not None and design.max_error is not None:
+        raise InputError("design.penalty and design.max_error each set the count: give one")
+    endpoints = [sockets.input, sockets.output, sockets.control, *sockets.trackers]
+    if len({to_bind(endpoint) for endpoint in endpoints}) < len(endpoints):
+        raise InputError("sockets.input, output, control and trackers must all differ")
+    if settings.recording.max_file_mb > settings.recording.max_total_mb:
+        raise InputError("recording.max_file_mb must be at most recording.max_total_mb")
+    for section, build in (("array", settings.build_array), ("design", settings.build_options)):
+        try:
+            build()
+        except InputError as error:
+            raise InputError(f"in [{section}], {error}") from None
