@@ -119,7 +119,6 @@ class Commands:
         self._journal.note("command", entry, self._journal.now_s())
         if error is None:
             self.count += 1
-            self._journal.note_state(self._controller)
             if self._log_limiter.admit(command.name) is not None:
                 changes = {"changes": command.changes} if command.changes else {}
                 structlog.get_logger().info("command", command=command.name, **changes)

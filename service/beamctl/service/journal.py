@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from beamctl.control.controller import Controller
 from beamctl.messages.inbound import Attitude, Update
 from beamctl.messages.wire import Message
 
@@ -29,19 +28,9 @@ class Journal:
         if self.recorder:
             self._entries.append((channel, entry, now_s))
 
-    def note_state(self, controller: Controller) -> None:
-        """What a replay needs to start from here."""
-        if self.recorder:
-            state = {
-                "settings": controller.settings.to_dict(),
-                "latched": controller.latched._asdict(),
-                "gains": controller.array.gains,
-            }
-            self.note("state", state, self.now_s())
-
     def flush(self) -> None:
         if self.recorder:
             for channel, entry, now_s in self._entries:
                 message = entry if isinstance(entry, dict) else entry.to_message()
-                self.recorder.record(channel, {**message, "now_s": now_s}, now_s)
+                self.recorder.record(channel, {**message, "now_s": now_s}, time.monotonic())
             self._entries.clear()

@@ -74,7 +74,7 @@ class Loop:
 
     def run(self) -> None:
         try:
-            self._journal.note_state(self._controller)
+            self._note_status()
             self._hear_frontend()
             self._designer.step(monotonic())
             self._notifier.ready()
@@ -97,7 +97,7 @@ class Loop:
         if self._wake.fd in ready:
             self._wake.clear()
         if self._sockets.control in ready:
-            self._commands.serve()
+            self._hear_operator()
         if self._frontend.wake_fd in ready:
             self._hear_frontend()
         taken_s = None
@@ -129,13 +129,24 @@ class Loop:
         """In lock-step, a message waits until the one before it has had its whole effect."""
         return self._journal.lock_step and self._controller.has_work
 
+    def _note_status(self) -> None:
+        """A replay can start from any recorded status, so one follows each change of state."""
+        if self._journal.recorder:
+            self._journal.note("status", self._reporter.status(), self._journal.now_s())
+
+    def _hear_operator(self) -> None:
+        before = self._commands.count
+        self._commands.serve()
+        if self._commands.count != before:
+            self._note_status()
+
     def _hear_frontend(self) -> None:
         self._frontend.acknowledge()
         if (faults := self._frontend.state.failed) != self._faults:
             self._faults = faults
             self._controller.on_faults(faults)
             self._journal.note("fault", {"failed": faults}, self._journal.now_s())
-            self._journal.note_state(self._controller)
+            self._note_status()
 
     def _keep_house(self, now_s: float) -> None:
         if not self._designer.is_hung(now_s):

@@ -32,6 +32,8 @@ def serve(settings: Settings) -> None:
     with ExitStack() as stack:
         stack.enter_context(logging_to_stderr(settings.log))
         loop = _assemble(settings, stack)
+        # Only this thread, so that a solver that spins cannot starve the others.
+        scheduling.apply(settings.realtime.cpus, settings.realtime.priority)
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
                 signal.signal(number, lambda *_: loop.stop())
@@ -48,7 +50,6 @@ def serve(settings: Settings) -> None:
 def _assemble(settings: Settings, stack: ExitStack) -> Loop:
     """The solver is warm before a socket answers, and the sockets are ours before the device is."""
     keys, calibration = preflight(settings)
-    scheduling.apply(settings.realtime.cpus, settings.realtime.priority)
     path = state_path(settings.safety)
     latched = read_state(path, settings.array.elements)
     controller = Controller(settings, latched, calibration.gains if calibration else None)
