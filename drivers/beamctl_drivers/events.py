@@ -23,6 +23,18 @@ def latched(
     }
 
 
+def latched_covariance(
+    seq: int, mask: NDArray[np.int64], covariance: NDArray[np.complex64], power: float
+) -> Event:
+    return {
+        "event": "latched",
+        "seq": seq,
+        "mask": mask.tolist(),
+        "power": power,
+        "covariance": {"re": covariance.real.tolist(), "im": covariance.imag.tolist()},
+    }
+
+
 def muted(reason: str) -> Event:
     return {"event": "muted", "reason": reason}
 
@@ -35,8 +47,11 @@ def rejected(cause: object) -> Event:
     return {"event": "rejected", "reason": str(cause)}
 
 
-def parse_element(word: str, elements: int) -> int:
-    """The element that a `fail` or `repair` command names."""
+def mark_element(failed: set[int], verb: str, word: str, elements: int) -> None:
+    """Carry out the command `fail M` or `repair M`."""
     if word not in map(str, range(elements)):
         raise InputError(f"the element must be from 0 to {elements - 1}, not {word!r:.40}")
-    return int(word)
+    if verb == "fail":
+        failed.add(int(word))
+    else:
+        failed.discard(int(word))

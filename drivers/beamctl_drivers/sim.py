@@ -7,8 +7,8 @@ import zmq
 
 from beamctl.errors import BeamctlError, InputError
 from beamctl.frontend.interface import Driver, Report, Requirements, Transmission
+from beamctl.settings.endpoints import check_endpoint, is_loopback
 from beamctl_drivers import events
-from beamctl_drivers.endpoints import is_local
 
 _MAX_COMMAND_BYTES = 256
 _MAX_COMMANDS_A_POLL = 64
@@ -26,7 +26,9 @@ class SimDriver(Driver):
     monitor: str | None = None
 
     def __post_init__(self) -> None:
-        if self.monitor is not None and not is_local("frontend.monitor", self.monitor):
+        if self.monitor is not None and not is_loopback(
+            check_endpoint("frontend.monitor", self.monitor)
+        ):
             raise InputError(f"frontend.monitor must be ipc or loopback, not {self.monitor!r:.80}")
         self._bench: zmq.Socket[bytes] | None = None
         self._elements = 0
@@ -39,6 +41,7 @@ class SimDriver(Driver):
         if self.monitor is not None:
             self._bench = zmq.Context().socket(zmq.PAIR)
             self._bench.maxmsgsize = _MAX_COMMAND_BYTES
+            self._bench.ipv6 = "[" in self.monitor
             self._bench.linger = _LINGER_MS
             try:
                 self._bench.connect(self.monitor)
@@ -86,11 +89,8 @@ class SimDriver(Driver):
 
     def _obey(self, command: str) -> None:
         match command.split():
-            case ["fail", word]:
-                self._failed.add(events.parse_element(word, self._elements))
-                self._tell(events.failed(self._failed))
-            case ["repair", word]:
-                self._failed.discard(events.parse_element(word, self._elements))
+            case ["fail" | "repair" as verb, word]:
+                events.mark_element(self._failed, verb, word, self._elements)
                 self._tell(events.failed(self._failed))
             case ["unplug"]:
                 self._plugged = False

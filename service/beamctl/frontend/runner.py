@@ -1,11 +1,9 @@
 """The front end as the control loop sees it: a driver on a thread of its own."""
 
-import os
 import select
 import threading
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 
 import structlog
 
@@ -14,6 +12,7 @@ from beamctl.frontend.calibration import Calibration
 from beamctl.frontend.interface import LinkState, Requirements, Transmission
 from beamctl.frontend.registry import make_driver
 from beamctl.frontend.supervisor import Order, Supervisor
+from beamctl.wake import Signal
 
 # How long one `beat` vouches for the loop. With the device's watchdog, a hang is muted in 0.8 s.
 _BEAT_LASTS_S = 0.3
@@ -44,8 +43,8 @@ class FrontEnd:
         self._driver = make_driver(driver, options)
         self._supervisor = Supervisor(self._driver, calibration)
         self._order = Order(requirements)
-        self._new_order = _Signal()
-        self._news = _Signal()
+        self._new_order = Signal()
+        self._news = Signal()
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="frontend", daemon=True)
 
@@ -92,11 +91,11 @@ class FrontEnd:
     def mute_confirmed(self, ticket: int) -> bool:
         return self._supervisor.confirmed_ticket >= ticket
 
-    def beat(self, busy_s: float = 0.0) -> None:
-        """Vouch for the control loop, which will call again within 0.1 s plus `busy_s`."""
+    def beat(self) -> None:
+        """Vouch for the control loop, which will call again within 0.1 s."""
         requirements, ticket, transmission, was_until_s = self._order
         now_s = time.monotonic()
-        self._order = Order(requirements, ticket, transmission, now_s + _BEAT_LASTS_S + busy_s)
+        self._order = Order(requirements, ticket, transmission, now_s + _BEAT_LASTS_S)
         if was_until_s <= now_s:
             self._new_order.set()
 
@@ -158,24 +157,3 @@ class FrontEnd:
             readable, _, _ = select.select(fds[:1], [], [], max(timeout_s, 0.0))
         if self._new_order.fd in readable:
             self._new_order.clear()
-
-
-class _Signal:
-    """A flag that `select` can wait on."""
-
-    def __init__(self) -> None:
-        self.fd, self._write_fd = os.pipe()
-        os.set_blocking(self.fd, False)
-        os.set_blocking(self._write_fd, False)
-
-    def set(self) -> None:
-        with suppress(BlockingIOError):
-            os.write(self._write_fd, b"\0")
-
-    def clear(self) -> None:
-        with suppress(BlockingIOError):
-            os.read(self.fd, 1 << 16)
-
-    def __del__(self, close: Callable[[int], None] = os.close) -> None:
-        close(self.fd)
-        close(self._write_fd)

@@ -108,6 +108,8 @@ class Supervisor:
         if self.report.link != "up":
             return None
         wanted, sent = self._allowed(order, now_s), self._sent
+        if sent and sent.design is None and self._unconfirmed:
+            return None
         if sent is None or sent.ticket != order.ticket or (sent.design and not wanted):
             return _Instruction(order.ticket, None)
         if wanted is sent.design or self._unconfirmed or now_s >= order.healthy_until_s:

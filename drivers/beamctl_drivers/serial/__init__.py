@@ -1,0 +1,1 @@
+"""The serial front end. docs/serial-protocol.md specifies the bytes."""

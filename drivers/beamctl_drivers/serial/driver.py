@@ -1,0 +1,69 @@
+"""The `serial` driver: the protocol's host, joined to a port and a clock."""
+
+import secrets
+import time
+from dataclasses import dataclass, replace
+
+from beamctl.frontend.interface import Driver, Report, Requirements, Transmission
+from beamctl.optimizer.checks import whole
+from beamctl_drivers.serial.frames import OVERHEAD_BYTES
+from beamctl_drivers.serial.host import Host
+from beamctl_drivers.serial.image import image_bytes
+from beamctl_drivers.serial.messages import Reply, to_bitmap
+from beamctl_drivers.serial.port import Port, check_name
+from beamctl_drivers.serial.transfer import Pacing
+
+DEFAULT_BAUD = 921_600
+# Any slower, and a heartbeat that queues behind two chunks could miss the watchdog.
+MIN_BAUD = 9_600
+MAX_BAUD = 100_000_000
+# Opening a port resets some boards, so a silent one gets time to boot before it is reopened.
+_REOPEN_AFTER_S = 5.0
+_POLL_S = 0.002
+
+
+@dataclass
+class SerialDriver(Driver):
+    """`port` is a device path, or one of pyserial's URLs. The line is 8N1, with no flow control."""
+
+    port: str
+    baud: int = DEFAULT_BAUD
+
+    def __post_init__(self) -> None:
+        check_name(self.port)
+        whole("frontend.baud", self.baud, MIN_BAUD, MAX_BAUD)
+        # A random start, so that replies meant for an earlier process are not taken for ours.
+        self._host = Host(self.baud, first_seq=secrets.randbits(16))
+
+    def open(self, requirements: Requirements) -> None:
+        self._port = Port(self.port, self.baud)
+        self._host.connect(time.monotonic())
+
+    def transmit(self, transmission: Transmission) -> None:
+        self._host.transmit(transmission)
+
+    def mute(self) -> None:
+        self._host.mute(time.monotonic())
+
+    def heartbeat(self) -> None:
+        self._host.heartbeat(time.monotonic())
+
+    def poll(self) -> Report:
+        host, port, now_s = self._host, self._port, time.monotonic()
+        try:
+            host.receive(port.read(), now_s)
+            port.write(host.data_to_send(now_s))
+        except OSError as error:
+            raise OSError(f"lost {self.port}: {error}") from None
+        report = host.report(now_s, port.fd)
+        if report.link == "down" and now_s - host.heard_s > _REOPEN_AFTER_S:
+            raise OSError(report.detail)
+        return replace(report, wait_s=_POLL_S) if port.fd is None else report
+
+    def close(self) -> None:
+        self._port.close()
+
+    def max_rate_hz(self, requirements: Requirements) -> float:
+        size_bytes = image_bytes(requirements, self._host.capabilities.wants_covariance)
+        reply = Reply(0, 0, 0, to_bitmap((), requirements.elements))
+        return Pacing(self.baud).max_rate_hz(size_bytes, OVERHEAD_BYTES + len(reply.pack()))

@@ -1,0 +1,131 @@
+"""Runs a rig in real time, behind a pseudo-terminal."""
+
+import json
+import os
+import select
+import sys
+import time
+import tty
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
+from beamctl.errors import InputError
+from beamctl_drivers import events
+from beamctl_drivers.events import Event
+from beamctl_hil.emulator.rig import Rig
+
+_BUFFER_BYTES = 4096
+_MAX_UNREAD_EVENT_BYTES = 64 * 2**20
+_LONGEST_SLEEP_S = 1.0
+
+
+class DeviceNode:
+    """`link` points to a pseudo-terminal while the device is plugged in."""
+
+    def __init__(self, link: Path) -> None:
+        self.fd: int | None = None
+        self._link = link
+
+    def plug(self) -> None:
+        # Holding the other side open spares this side an error whenever the host closes it.
+        self.fd, self._held_fd = os.openpty()
+        tty.setraw(self._held_fd)
+        os.set_blocking(self.fd, False)
+        self._name = os.ttyname(self._held_fd)
+        try:
+            # The link of an emulator that was killed may be replaced, but nothing else.
+            if self._target().rstrip("0123456789") == self._name.rstrip("0123456789"):
+                self._link.unlink()
+            self._link.symlink_to(self._name)
+        except OSError as error:
+            raise InputError(f"cannot make the link {self._link}: {error.strerror}") from None
+
+    def unplug(self) -> None:
+        if self.fd is not None:
+            if self._target() == self._name:
+                self._link.unlink()
+            os.close(self.fd)
+            os.close(self._held_fd)
+            self.fd = None
+
+    def write(self, data: bytes) -> None:
+        """Like a UART, it drops what the host has no room for."""
+        if data and self.fd is not None:
+            with suppress(BlockingIOError):
+                os.write(self.fd, data)
+
+    def _target(self) -> str:
+        return os.readlink(self._link) if os.path.islink(self._link) else ""
+
+
+class EventLog:
+    """JSON lines on standard output, queued so that a slow reader does not stall the device."""
+
+    def __init__(self) -> None:
+        self.fd = sys.stdout.fileno()
+        self.unwritten = bytearray()
+        self._start_s = time.monotonic()
+
+    def now_s(self) -> float:
+        return time.monotonic() - self._start_s
+
+    def emit(self, event: Event) -> None:
+        line = json.dumps({**event, "time_s": round(self.now_s(), 4)})
+        self.unwritten += line.encode() + b"\n"
+
+    def flush(self, patience_s: float = 0.0) -> None:
+        while self.unwritten and (
+            len(self.unwritten) > _MAX_UNREAD_EVENT_BYTES
+            or select.select([], [self.fd], [], patience_s)[1]
+        ):
+            del self.unwritten[: os.write(self.fd, self.unwritten[: select.PIPE_BUF])]
+
+
+class Commands:
+    """Lines from a descriptor. `fd` turns None at their end."""
+
+    def __init__(self, fd: int | None) -> None:
+        self.fd = fd
+        self._unfinished = b""
+
+    def read(self) -> list[str]:
+        assert self.fd is not None
+        data = os.read(self.fd, _BUFFER_BYTES)
+        if not data:
+            self.fd, data = None, b"\n"
+        *lines, rest = (self._unfinished + data).split(b"\n")
+        self._unfinished = rest[:_BUFFER_BYTES]
+        return [line.decode(errors="replace") for line in lines if line.strip()]
+
+
+def serve(rig: Rig, node: DeviceNode, log: EventLog, commands: Commands) -> NoReturn:
+    while True:
+        readable = _wait(rig, node, log, commands)
+        now_s = log.now_s()
+        node.write(rig.advance(now_s))
+        if node.fd is not None and node.fd in readable:
+            with suppress(BlockingIOError):
+                rig.write(os.read(node.fd, _BUFFER_BYTES), now_s)
+        _follow(rig, node)
+        for command in commands.read() if commands.fd in readable else ():
+            try:
+                rig.obey(command, now_s)
+            except InputError as error:
+                log.emit(events.rejected(error))
+            _follow(rig, node)
+        log.flush()
+
+
+def _wait(rig: Rig, node: DeviceNode, log: EventLog, commands: Commands) -> list[int]:
+    host_fd = node.fd if rig.backlog_bytes < _BUFFER_BYTES else None
+    inputs = [fd for fd in (host_fd, commands.fd) if fd is not None]
+    timeout_s = min(max(rig.due_s - log.now_s(), 0.0), _LONGEST_SLEEP_S)
+    return select.select(inputs, [log.fd] if log.unwritten else [], [], timeout_s)[0]
+
+
+def _follow(rig: Rig, node: DeviceNode) -> None:
+    if not rig.plugged:
+        node.unplug()
+    elif node.fd is None:
+        node.plug()
