@@ -1,5 +1,6 @@
 """How long a solver may run."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -15,3 +16,7 @@ class Budget:
     ms: float | None = None
     repeatable: bool = False
     wake_fds: tuple[int, ...] = ()
+
+    @property
+    def seconds(self) -> float:
+        return math.inf if self.ms is None else self.ms / 1e3

@@ -1,0 +1,26 @@
+"""`beamctl compile`: fill the kernel cache, so that the first start is as quick as the rest."""
+
+import argparse
+import sys
+import time
+
+from beamctl.errors import BeamctlError
+from beamctl.optimizer.kernels.jit import cache_directory
+from beamctl.optimizer.kernels.scene import set_goal
+from beamctl.optimizer.warmup import PARTS, load_kernels
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "The cache is $NUMBA_CACHE_DIR if set, else beside the package or in ~/.cache."
+
+
+def run(args: argparse.Namespace) -> int:
+    directory = cache_directory(set_goal)
+    if directory is None:
+        raise BeamctlError("no cache directory is writable: set NUMBA_CACHE_DIR to one that is")
+    for part in PARTS:
+        started = time.monotonic()
+        load_kernels(part)
+        print(f"{part}: {time.monotonic() - started:.1f} s", file=sys.stderr)
+    print(f"The kernels are cached in {directory}")
+    return 0

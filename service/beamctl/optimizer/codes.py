@@ -1,0 +1,81 @@
+"""Phase codes for a design, warm-started from the last ones."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamctl.optimizer.kernels.descent import POINT
+from beamctl.optimizer.kernels.lanes import LANES
+from beamctl.optimizer.kernels.record import aligned
+from beamctl.optimizer.kernels.synthesis import COARSE_BITS, Codes, synthesise
+from beamctl.optimizer.results import Design, Waveform
+from beamctl.optimizer.tables import Tables, row_width
+
+_STEPS = 200  # at most, in each descent
+
+
+class Synthesiser:
+    def __init__(self, tables: Tables, length: int, phase_bits: int) -> None:
+        self._tables, self._length, self._phase_bits = tables, length, phase_bits
+        elements = tables.array.elements
+        columns = row_width(elements + 1) // 2
+        tables.reserve(max(length, columns))
+        self._codes = codes = Codes()
+        codes.length, codes.width, codes.phase_bits = length, row_width(length), phase_bits
+        codes.phasors = np.exp(2j * np.pi * np.arange(2**phase_bits) / 2**phase_bits)
+        codes.basis = aligned(columns, codes.width)
+        codes.basis[:] = _in_lanes(_orthogonal_sequences(columns, length))
+        codes.source = aligned(elements * row_width(columns))
+        codes.last = aligned(elements, codes.width)
+        codes.was_on = aligned(elements, dtype=int)
+
+    def forget(self) -> None:
+        """Drop the warm start."""
+        self._codes.was_on[:] = 0
+        self._codes.step_scale = self._codes.curvature = 0.0
+
+    def wanted_s(self, count: int) -> float:
+        """The time beyond which the codes gain little."""
+        steps = 300 if self._phase_bits <= COARSE_BITS else 60
+        return steps * 1e-9 * count * self._length * (16 + min(count, 32) / 2)
+
+    def load(self, design: Design) -> None:
+        """Put a factor of the design's covariance in the model, as a native solve leaves it."""
+        model, array = self._tables.model, design.problem.array
+        on = np.flatnonzero(design.mask)
+        shaped = design.covariance[np.ix_(on, on)] * (array.elements / array.power)
+        if np.count_nonzero(shaped) == on.size:
+            factor = np.eye(on.size, dtype=complex)
+        else:
+            floor = design.problem.goal.search_floor
+            values, vectors = np.linalg.eigh((shaped - floor * np.eye(on.size)) / (1 - floor))
+            kept = values > 1e-7 * values[-1]
+            factor = vectors[:, kept] * np.sqrt(values[kept])
+        rows = _in_lanes(factor * array.amplitudes[on, None])
+        model.count, model.width = rows.shape
+        model.members[:] = [*on, *(m for m in array.usable if not design.mask[m])]
+        model.work[POINT, : rows.size] = rows.ravel()
+
+    def synthesise(self, design: Design, until_s: float) -> Waveform:
+        """Codes for the factor that is in the model."""
+        array = design.problem.array
+        out = np.zeros((array.elements, self._length), np.uint16)
+        floor = float(design.problem.goal.search_floor)
+        cost = synthesise(self._tables.model, self._codes, until_s, _STEPS, floor, out)
+        cost *= (array.power / array.elements) ** 2
+        return Waveform(out, self._phase_bits, cost, design.mask, array.power)
+
+
+def _orthogonal_sequences(count: int, length: int) -> NDArray[np.complex128]:
+    """Rows of a DFT, shuffled in time and under common random phases: they look like noise, so
+    they have low range sidelobes, yet the first `length` of them are exactly orthogonal."""
+    random = np.random.default_rng(0)
+    turns = np.outer(np.arange(count), random.permutation(length)) / length + random.random(length)
+    turns[length:] += random.random(turns[length:].shape)
+    return np.asarray(np.exp(2j * np.pi * turns))
+
+
+def _in_lanes(matrix: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """Each row as `Lanes` values, padded with zeros."""
+    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % LANES)))
+    blocks = padded.reshape(len(matrix), -1, LANES)
+    return np.concatenate([blocks.real, blocks.imag], axis=2).reshape(len(matrix), -1)

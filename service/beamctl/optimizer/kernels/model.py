@@ -1,0 +1,138 @@
+"""The state that the kernels share: the array, the goal, and the latest evaluation.
+
+A factor `V` is a flat array of doubles. Row `i` belongs to element `members[i]` and is `width`
+doubles long: one `Lanes` value for every four columns. Rows include the element's gain.
+
+The pattern depends on `R` only through its lags `r_k`, the sums of `R_ij` over equal separations
+`x_i − x_j = k·h`:  `P(θ) = Σ_k r_k exp(−jkψ)` with `ψ = 2πh sin θ`. On an irregular array each
+separation is spread over `TAPS` neighbouring lags, as in a non-uniform FFT.
+"""
+
+from beamctl.optimizer.kernels.clock import Clock
+from beamctl.optimizer.kernels.jit import inline
+from beamctl.optimizer.kernels.lanes import LANES, STRIDE
+from beamctl.optimizer.kernels.record import Complexes, ComplexRows, FloatRows, Floats, Ints, Record
+
+TAPS = 12
+MAX_COLUMNS = 48
+PAD = 16  # lags are processed this many at a time
+
+
+class Model(Record):
+    clock: Clock
+    seed: int
+
+    # The array.
+    elements: int
+    usable: int  # how many have not failed
+    on_lattice: bool
+    symmetric: bool  # shifted and mirrored masks tie
+    max_lag: int
+    aperture: float
+    alias: float  # the period of the pattern in sin θ; zero if it has none
+    position: Floats
+    gain: Floats
+    site: Ints  # on the lattice; the element's number if there is none
+    at_site: Ints  # the usable element there, or −1
+    site_hash: Ints
+    tune: Floats
+    first_tap: Ints  # where in the lags each pair of elements starts
+    taps: Floats
+
+    # The FFT. `fft_points` is zero on an irregular array.
+    fft_points: int
+    fft_from: int  # the number of active elements from which it pays
+    roots: Complexes  # exp(−j2πk / fft_points), two-sided
+    spectra: FloatRows  # of the factor last evaluated, a row for every four columns
+    spectrum_gain: Floats
+    buffer: Floats
+
+    # The azimuth grid.
+    points: int
+    turn: Complexes  # exp(jψ)
+    taper: Floats  # P is this times the lags' sum: it undoes the taps' response
+    weight: Floats
+    audible: Floats  # 0 in a quiet sector, else 1
+    desired: Floats
+
+    # The goal.
+    even_weights: bool  # the moments are real
+    moment_real: Floats  # μ_n = mean w exp(jnψ)
+    moment_imag: Floats
+    goal: Complexes  # b_k = mean w φ exp(jkψ)
+    goal_energy: float  # mean w φ²
+    goal_span: float  # the extent of φ in sin θ
+    targets: int  # zero when no pair has a cross term
+    steering: ComplexRows
+    pair_weight: FloatRows
+
+    # The selection being evaluated: the `count` elements that are on, then the other usable ones.
+    count: int
+    width: int
+    members: Ints
+
+    # The latest evaluation.
+    cost: float
+    alpha: float
+    half_lags: Complexes  # over i > j, plus half of the diagonal
+    lags: Complexes
+    residual: Complexes  # g_k = mean w (P − αφ) exp(jkψ)
+    fields: FloatRows  # row p is a_pᴴ V
+    cross: ComplexRows  # a_pᴴ R a_q
+
+    # The cost is taken of R less a reference matrix, which has these lags and cross terms.
+    has_reference: bool
+    reference_lags: Complexes
+    reference_cross: ComplexRows
+
+    # What the descent runs on; see `descent`.
+    work: FloatRows
+    shape: int
+    penalty: float
+    sharpness: float
+    wanted: int
+    length: int
+    phase_bits: int
+    step_scale: float
+    iterations: int
+    estimate: float
+    recent: Floats
+    curvature: Floats
+    coefficient: Floats
+
+    # Scratch.
+    chosen: Ints
+    multiplier: Floats
+    sums: Complexes
+    rows: ComplexRows
+    matrix: Complexes
+    terms: Floats
+    turns: Floats
+
+
+@inline
+def entry_at(m: Model, row: int, column: int) -> int:
+    """Where the real part of `V[row, column]` is; its imaginary part is `LANES` further."""
+    return row * m.width + column // LANES * STRIDE + column % LANES
+
+
+@inline
+def get(x: Floats, at: int) -> complex:
+    return complex(x[at], x[at + LANES])
+
+
+@inline
+def put(x: Floats, at: int, value: complex) -> None:
+    x[at], x[at + LANES] = value.real, value.imag
+
+
+@inline
+def random(m: Model) -> float:
+    """Uniform on [0, 1), from Knuth's 64-bit linear congruential generator."""
+    m.seed = m.seed * 6364136223846793005 + 1442695040888963407
+    return (m.seed >> 11 & (1 << 53) - 1) / (1 << 53)
+
+
+@inline
+def noise(m: Model) -> complex:
+    return complex(2 * random(m) - 1, 2 * random(m) - 1)

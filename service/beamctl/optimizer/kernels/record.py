@@ -1,0 +1,150 @@
+"""C-like structs that Python fills and kernels receive as a single pointer.
+
+Inside a kernel an array field is a bare pointer. Indexing it costs one instruction, is not
+bounds-checked, and takes a negative index as an offset, which suits two-sided sequences.
+"""
+
+import math
+from typing import Any, ClassVar, NewType
+
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import (
+    NativeValue,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    unbox,
+)
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.int64]
+# Two-dimensional: a kernel indexes these as `rows[i][j]`.
+FloatRows = NewType("FloatRows", Floats)
+ComplexRows = NewType("ComplexRows", Complexes)
+IntRows = NewType("IntRows", Ints)
+
+_SCALARS: dict[Any, Any] = {bool: types.boolean, int: types.int64, float: types.float64}
+_VECTORS: dict[Any, Any] = {Floats: np.float64, Complexes: np.complex128, Ints: np.int64}
+_TABLES: dict[Any, Any] = {FloatRows: Floats, ComplexRows: Complexes, IntRows: Ints}
+_CACHE_LINE = 64
+
+
+class Record:
+    """Declare fields by annotation: a scalar, an array or another record. All start at zero."""
+
+    _numba_type_: ClassVar[Any]
+    _hints: ClassVar[dict[str, Any]]
+    _layout: ClassVar[np.dtype[Any]]
+
+    def __init_subclass__(cls) -> None:
+        cls._hints = dict(cls.__annotations__)
+        formats = [hint if hint in _SCALARS else np.uintp for hint in cls._hints.values()]
+        cls._layout = np.dtype(list(zip(cls._hints, formats, strict=True)), align=True)
+        places = cls._layout.fields or {}
+        fields = {name: (places[name][1], _kind(hint)) for name, hint in cls._hints.items()}
+        cls._numba_type_ = _RecordType(cls.__name__, fields)
+
+    def __init__(self) -> None:
+        memory = np.zeros(1, self._layout)
+        vars(self).update(_slots=memory[0], _address=memory.ctypes.data)
+
+    def __getattr__(self, name: str) -> Any:
+        if self._hints.get(name) not in _SCALARS:
+            raise AttributeError(name)
+        return self._slots[name].item()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        hint = self._hints[name]
+        if hint in _SCALARS:
+            self._slots[name] = value
+            return
+        vars(self)[name] = value  # keeps the memory alive
+        if isinstance(value, Record):
+            self._slots[name] = value._address
+            return
+        if value.dtype != _VECTORS[_TABLES.get(hint, hint)] or not value[:1].flags.c_contiguous:
+            raise TypeError(f"{name} must be a contiguous {hint}")
+        if hint in _TABLES:
+            starts = value.ctypes.data + value.strides[0] * np.arange(len(value))
+            value = vars(self)[f"_{name}_rows"] = starts
+        self._slots[name] = value.ctypes.data
+
+
+def aligned(*shape: int, dtype: Any = np.float64) -> Any:
+    """Zeros whose rows start on cache lines, and in different cache sets."""
+    item = np.dtype(dtype).itemsize
+    lines = -(-shape[-1] * item // _CACHE_LINE) | 1
+    raw = np.zeros((math.prod(shape[:-1]) * lines + 1) * _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    rows = raw[start : start + raw.size - _CACHE_LINE].view(dtype).reshape(*shape[:-1], -1)
+    return rows[..., : shape[-1]]
+
+
+def two_sided(reach: int, dtype: Any = np.complex128) -> Any:
+    """Zeros that a kernel may index from `−reach` to `reach`."""
+    origin = -(-reach // 8) * 8
+    return aligned(origin + reach + 1, dtype=dtype)[origin:]
+
+
+def _kind(hint: Any) -> Any:
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    if hint in _TABLES:
+        return types.CPointer(_kind(_TABLES[hint]))
+    if hint in _VECTORS:
+        return types.CPointer(getattr(types, _VECTORS[hint].__name__))
+    return hint._numba_type_
+
+
+class _RecordType(types.Type):  # type: ignore[misc]
+    def __init__(self, name: str, fields: dict[str, tuple[int, Any]]) -> None:
+        self.fields = fields
+        super().__init__(f"beamctl.{name}")
+
+
+class _Fields(AttributeTemplate):  # type: ignore[misc]
+    key = _RecordType
+
+    def generic_resolve(self, record: _RecordType, name: str) -> Any:
+        return record.fields[name][1] if name in record.fields else None
+
+
+def keep_loops_rolled(builder: Any) -> None:
+    """Most loops here run a few times. Unrolled, they run slower and take longer to compile."""
+    builder.function.attributes.add("optsize")
+
+
+def _field(context: Any, b: Any, record: _RecordType, pointer: Any, name: str) -> tuple[Any, Any]:
+    keep_loops_rolled(b)
+    offset, kind = record.fields[name]
+    address = b.gep(pointer, [ir.IntType(64)(offset)])
+    return kind, b.bitcast(address, context.get_data_type(kind).as_pointer())
+
+
+def _get(context: Any, b: Any, record: _RecordType, pointer: Any, name: str) -> Any:
+    return context.unpack_value(b, *_field(context, b, record, pointer, name))
+
+
+def _set(context: Any, b: Any, signature: Any, args: Any, name: str) -> None:
+    kind, address = _field(context, b, signature.args[0], args[0], name)
+    context.pack_value(b, kind, context.cast(b, args[1], signature.args[1], kind), address)
+
+
+def _unbox(_record: _RecordType, instance: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(instance, "_address")
+    pointer = c.pyapi.long_as_voidptr(address)
+    c.pyapi.decref(address)
+    return NativeValue(pointer)
+
+
+register_model(_RecordType)(models.OpaqueModel)
+infer_getattr(_Fields)
+lower_getattr_generic(_RecordType)(_get)
+lower_setattr_generic(_RecordType)(_set)
+unbox(_RecordType)(_unbox)

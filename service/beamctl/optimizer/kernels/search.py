@@ -1,0 +1,157 @@
+"""The cyclic method: swap one antenna, re-solve the covariance, and keep what is better.
+
+The search is best-first over a pool of masks, so it goes on through a local minimum, and it
+restarts when the pool is exhausted. It can stop at any step and resume later.
+"""
+
+import math
+
+from beamctl.optimizer.kernels.clock import expired, run_until, tick
+from beamctl.optimizer.kernels.cost import pull
+from beamctl.optimizer.kernels.descent import EXPIRED, POINT, descend, negligible
+from beamctl.optimizer.kernels.factor import dot, seat_row, start_factor, usual_width
+from beamctl.optimizer.kernels.jit import entry, kernel
+from beamctl.optimizer.kernels.lanes import STRIDE
+from beamctl.optimizer.kernels.model import Model, random
+from beamctl.optimizer.kernels.pool import (
+    CLOSED,
+    EMPTY,
+    OPEN,
+    STALE,
+    WALKER,
+    Pool,
+    best_slot,
+    cheapest,
+    mark_seen,
+    mask_key,
+    offer,
+    recall,
+    remember,
+    resize_factors,
+    was_seen,
+)
+from beamctl.optimizer.kernels.relaxation import relax_and_round
+
+PROGRESS = 1e-4  # a smaller relative fall in the best cost does not renew the search's patience
+
+
+@entry
+def search(m: Model, pool: Pool, new_goal: bool, until_s: float, patience: int) -> bool:
+    """Search until the clock expires, or until `patience` masks in a row bring nothing (True)."""
+    run_until(m.clock, until_s)
+    if new_goal:
+        _begin(m, pool)
+    best = pool.cost[best_slot(pool)]
+    while pool.fruitless < patience and best > negligible(m):
+        if expired(m.clock):
+            return False
+        stale, parent = cheapest(pool, STALE), cheapest(pool, OPEN)
+        if stale >= 0:
+            _resolve(m, pool, stale, best)
+        elif parent >= 0:
+            _explore(m, pool, parent)
+        else:
+            _restart(m, pool)
+        if pool.cost[best_slot(pool)] < best * (1 - PROGRESS):
+            best, pool.fruitless = pool.cost[best_slot(pool)], 0
+    return True
+
+
+@kernel
+def _begin(m: Model, pool: Pool) -> None:
+    """Solve the mask in use for the new goal, and mark all the others for a fresh look."""
+    pool.salt, pool.fruitless, m.count = pool.salt + 1, 0, pool.count
+    width = usual_width(m)
+    if pool.on_air == WALKER:
+        m.width = pool.width = width
+        _first_mask(m, pool)
+    elif width > pool.width or width < pool.width - STRIDE:
+        resize_factors(m, pool, width)
+    for slot in range(pool.size):
+        pool.state[slot] = STALE if slot != WALKER and pool.state[slot] != EMPTY else EMPTY
+    _resolve(m, pool, pool.on_air, math.inf)
+
+
+@kernel
+def _first_mask(m: Model, pool: Pool) -> None:
+    if pool.count < m.usable:
+        deadline_s = m.clock.deadline_s
+        m.clock.deadline_s = 0.4 * m.clock.now_s + 0.6 * deadline_s
+        relax_and_round(m, pool.count, int(m.tune[4]), m.tune[5])
+        m.clock.deadline_s = deadline_s
+    else:
+        start_factor(m, m.work[POINT])
+    pool.on_air = WALKER + 1
+    remember(m, pool, pool.on_air)
+
+
+@kernel
+def _resolve(m: Model, pool: Pool, slot: int, cutoff: float) -> None:
+    recall(m, pool, slot)
+    descend(m, 1000, m.tune[6], cutoff)
+    remember(m, pool, slot)
+    mark_seen(pool, pool.key[slot])
+
+
+@kernel
+def _explore(m: Model, pool: Pool, parent: int) -> None:
+    """Try the parent's unseen swaps, most promising first, until one improves on it."""
+    _resolve(m, pool, parent, math.inf)
+    free = m.usable - m.count
+    _rank_swaps(m, pool)
+    pool.fruitless += 1
+    for _ in range(min(pool.breadth, m.count * free)):
+        if expired(m.clock):
+            return
+        swap = 0
+        for k in range(m.count * free):
+            swap = k if pool.promise[k] > pool.promise[swap] else swap
+        pool.promise[swap] = -math.inf
+        row, spare = swap // free, m.count + swap % free
+        recall(m, pool, parent)
+        m.members[row], m.members[spare] = m.members[spare], m.members[row]
+        tick(m.clock, 1e-9 * m.count * (free + m.width))
+        key = mask_key(m)
+        if was_seen(pool, key):
+            continue
+        seat_row(m, m.work[POINT], row, pool.pulls, spare)
+        if descend(m, 1000, m.tune[6], pool.cost[parent]) != EXPIRED:
+            mark_seen(pool, key)
+        pool.tried, pool.fruitless = pool.tried + 1, pool.fruitless + 1
+        offer(m, pool, parent)
+        if m.cost < pool.cost[parent]:
+            if parent == WALKER:
+                remember(m, pool, WALKER)
+            return
+    pool.state[parent] = CLOSED
+
+
+@kernel
+def _rank_swaps(m: Model, pool: Pool) -> None:
+    """To first order, a row is worth `−⟨v_i, (ΓV)_i⟩` and a free element `‖(ΓV)_j‖`."""
+    pulls, width, free = pool.pulls, m.width, m.usable - m.count
+    pull(m, m.work[POINT], pulls, m.usable)
+    for j in range(m.count, m.usable):
+        strength = math.sqrt(dot(pulls, pulls, j * width, (j + 1) * width))
+        m.multiplier[j] = m.gain[m.members[j]] * strength
+    for i in range(m.count):
+        worth = -dot(m.work[POINT], pulls, i * width, (i + 1) * width)
+        for j in range(free):
+            pool.promise[i * free + j] = m.tune[7] * m.multiplier[m.count + j] - m.tune[8] * worth
+
+
+@kernel
+def _restart(m: Model, pool: Pool) -> None:
+    """Send the walker off from a fresh mask."""
+    recall(m, pool, best_slot(pool))
+    if random(m) < m.tune[9]:
+        relax_and_round(m, pool.count, int(m.tune[4]), 0.9)
+    else:
+        for _ in range(2 + int(random(m) * min(m.count, m.usable - m.count))):
+            row, other = int(random(m) * m.count), int(random(m) * m.usable)
+            m.members[row], m.members[other] = m.members[other], m.members[row]
+        start_factor(m, m.work[POINT])
+    remember(m, pool, WALKER)
+    _resolve(m, pool, WALKER, math.inf)
+    offer(m, pool, WALKER)
+    pool.fruitless += 1

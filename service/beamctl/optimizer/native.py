@@ -1,0 +1,133 @@
+"""The compiled methods, `cyclic` and `exact`, for one array and a given number of elements."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from beamctl.optimizer.array import Array
+from beamctl.optimizer.kernels.certificate import proved_bound
+from beamctl.optimizer.kernels.finish import finish, keep_settled, take_best, take_mask
+from beamctl.optimizer.options import Options
+from beamctl.optimizer.problem import Problem
+from beamctl.optimizer.results import Design
+from beamctl.optimizer.selection import Progress, Selection
+from beamctl.optimizer.tables import Tables
+
+# Duality gaps to settle a covariance to. Its true error is about the square of the gap.
+_QUICK_GAP = 1.5e-2
+_TIGHT_GAP = 2e-4
+_MOST_SELECTIONS = 24  # counts whose searches are remembered
+_SETTLING_SHARE = 0.1  # of the time, kept back from the search
+
+
+class Solver:
+    """Holds the warm start. Call `tables.start` and `tables.set_goal` before `solve`.
+
+    After `solve`, the model holds the design's factor, ready for synthesis.
+    """
+
+    def __init__(self, array: Array) -> None:
+        self.tables = Tables(array)
+        self._selections: dict[int, Selection] = {}
+
+    def forget(self, seed: int) -> None:
+        """Drop the warm start, so that what follows depends on the seed alone."""
+        self._selections.clear()
+        self.tables.restart(seed)
+
+    def solve(
+        self,
+        problem: Problem,
+        options: Options,
+        count: int,
+        until_s: float,
+        progress: Progress | None = None,
+    ) -> Design:
+        started = time.perf_counter()
+        if options.mask is not None:
+            return self._solve_fixed(problem, options, until_s, started)
+        tables = self.tables
+        selection = self._selections.pop(count, None)
+        warm = selection is not None
+        if selection is None:
+            selection = Selection(tables, count)
+        self._selections[count] = selection
+        if len(self._selections) > _MOST_SELECTIONS:
+            del self._selections[next(iter(self._selections))]
+        search_until_s = tables.share_s(until_s, 1 - _SETTLING_SHARE)
+        if options.method == "exact":
+            bound, stop = self._prove(problem, selection, search_until_s, progress)
+        else:
+            bound, stop = None, "converged" if selection.search(True, search_until_s) else "budget"
+        take_best(tables.model, selection.pool, float(options.switch_gain) if warm else 0.0)
+        gap = _TIGHT_GAP if until_s == math.inf and stop != "interrupted" else _QUICK_GAP
+        design = self._finish(problem, options, until_s, gap, started, stop, bound)
+        keep_settled(tables.model, selection.pool)
+        return design
+
+    def refine(self, count: int, until_s: float) -> bool:
+        """Go on searching for the last goal. False once there is no more to gain."""
+        selection = self._selections.get(count)
+        return selection is not None and not selection.search(False, until_s)
+
+    def _prove(
+        self, problem: Problem, selection: Selection, until_s: float, progress: Progress | None
+    ) -> tuple[float, str]:
+        scale = _cost_scale(problem)
+        if progress:
+            progress(0, selection.masks, math.inf)
+        # A good first mask makes every other one quicker to rule out.
+        head_start_s = self.tables.elapsed_s + min(2e-6 * min(selection.masks, 10**6) + 1e-3, 1.0)
+        try:
+            selection.search(True, min(head_start_s, self.tables.share_s(until_s, 0.5)))
+        except KeyboardInterrupt:
+            if not selection.pool.on_air:
+                raise
+            until_s = self.tables.elapsed_s + 0.2
+            return selection.prove(until_s, None)[0] * scale, "interrupted"
+        report = progress and (lambda done, total, best: progress(done, total, best * scale))
+        bound, stop = selection.prove(until_s, report)
+        return bound * scale, stop
+
+    def _solve_fixed(
+        self, problem: Problem, options: Options, until_s: float, started: float
+    ) -> Design:
+        model = self.tables.model
+        take_mask(model, np.array(options.mask, np.int64), int(options.seed))
+        if options.method != "exact":
+            return self._finish(problem, options, until_s, _QUICK_GAP, started, "converged", None)
+        design = self._finish(problem, options, until_s, _TIGHT_GAP, started, "converged", None)
+        bound = min(proved_bound(model, model.cost, _TIGHT_GAP) * _cost_scale(problem), design.cost)
+        stop = "proved" if design.stop == "converged" else design.stop
+        return replace(design, lower_bound=bound, stop=stop)
+
+    def _finish(
+        self,
+        problem: Problem,
+        options: Options,
+        until_s: float,
+        gap: float,
+        started: float,
+        stop: str,
+        bound: float | None,
+    ) -> Design:
+        array = problem.array
+        size, floor = array.elements, float(problem.goal.search_floor)
+        mask, covariance = np.zeros(size, np.int64), np.zeros((size, size), np.complex128)
+        cost, alpha, settled = finish(
+            self.tables.model, until_s, gap, array.power / size, floor, mask, covariance
+        )
+        if stop == "converged" and not settled:
+            stop = "budget"
+        if stop == "budget" and self.tables.model.clock.woken:
+            stop = "interrupted"
+        solve_ms = 1e3 * (time.perf_counter() - started)
+        bound = None if bound is None else min(bound, cost)
+        return Design(mask, covariance, alpha, cost, solve_ms, stop, options.method, problem, bound)
+
+
+def _cost_scale(problem: Problem) -> float:
+    """A cost over the same cost in the kernels' units."""
+    return (problem.array.power / problem.array.elements * (1 - problem.goal.search_floor)) ** 2

@@ -1,0 +1,74 @@
+"""The search for the best mask of one size, carried from goal to goal."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from beamctl.optimizer.kernels.enumeration import Tour, enumerate_masks
+from beamctl.optimizer.kernels.pool import SEEN_SLOTS, Pool
+from beamctl.optimizer.kernels.record import aligned
+from beamctl.optimizer.kernels.relaxation import relaxed_bound
+from beamctl.optimizer.kernels.search import search
+from beamctl.optimizer.tables import TUNE, Tables
+
+#: Told the masks visited, their number, and the best cost so far.
+Progress = Callable[[int, int, float], None]
+_SLICE_S = 0.2  # Python gets control this often, for progress and Ctrl-C
+
+
+class Selection:
+    def __init__(self, tables: Tables, count: int) -> None:
+        self._tables = tables
+        usable = len(tables.array.usable)
+        self.masks = math.comb(usable, count)
+        # Near masks of a large array differ too little to be worth remembering many.
+        size = int(TUNE[18]) or min(max(320 // usable, 4), 20)
+        self._patience = min(2 * self.masks - 2, 3000 if usable <= 32 else 1000)
+        self.pool = pool = Pool()
+        pool.count, pool.size, pool.breadth = count, size, int(TUNE[19]) or 50
+        pool.state, pool.key = aligned(2, size, dtype=int)
+        pool.cost = aligned(size)
+        pool.members = aligned(size, usable, dtype=int)
+        pool.factor = aligned(size, tables.factor_size)
+        pool.seen = aligned(SEEN_SLOTS, dtype=int)
+        pool.promise, pool.pulls = aligned(count * usable), aligned(tables.factor_size)
+
+    def search(self, new_goal: bool, until_s: float) -> bool:
+        """Look for a better mask. True if the search stopped because it no longer improves."""
+        model = self._tables.model
+        if until_s < 2 * _SLICE_S:
+            return search(model, self.pool, new_goal, until_s, self._patience)
+        while True:
+            slice_s = min(self._tables.elapsed_s + _SLICE_S * (5 if new_goal else 1), until_s)
+            if search(model, self.pool, new_goal, slice_s, self._patience):
+                return True
+            if slice_s == until_s or model.clock.woken:
+                return False
+            new_goal = False
+
+    def prove(self, until_s: float, progress: Progress | None) -> tuple[float, str]:
+        """Visit every mask. Returns a bound over all of them, and why it stopped.
+
+        Costs are in the kernels' units.
+        """
+        tables, pool, model = self._tables, self.pool, self._tables.model
+        bound, tour = 0.0, Tour()
+        tour.order = model.at_site[model.at_site >= 0]
+        tour.choice, tour.best, tour.bound = np.arange(pool.count), math.inf, math.inf
+        try:
+            bound = relaxed_bound(model, pool.count, (3 * tables.elapsed_s + until_s) / 4)
+            slice_s = _SLICE_S
+            while True:
+                end_s, visited = min(tables.elapsed_s + slice_s, until_s), tour.visited
+                done = enumerate_masks(model, pool, tour, end_s)
+                if progress:
+                    progress(tour.visited, self.masks, tour.best)
+                if done:
+                    return max(bound, tour.bound), "proved"
+                if end_s == until_s or model.clock.woken:
+                    return bound, "interrupted" if model.clock.woken else "budget"
+                # A mask that is cut short starts again, so the slice must grow to hold it.
+                slice_s = 2 * slice_s if tour.visited == visited else _SLICE_S
+        except KeyboardInterrupt:
+            return bound, "interrupted"

@@ -1,0 +1,52 @@
+"""Load the kernels from their cache, or compile them, before a clock is running."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+from beamctl.optimizer.array import Array
+from beamctl.optimizer.budget import Budget
+from beamctl.optimizer.codes import Synthesiser
+from beamctl.optimizer.goal import Beam, Goal
+from beamctl.optimizer.kernels.enumeration import enumerate_masks
+from beamctl.optimizer.kernels.finish import finish
+from beamctl.optimizer.kernels.jit import has_cache
+from beamctl.optimizer.kernels.search import search
+from beamctl.optimizer.kernels.synthesis import synthesise
+from beamctl.optimizer.native import Solver
+from beamctl.optimizer.options import Options
+from beamctl.optimizer.problem import Problem
+
+_EXERCISES = {
+    "fixed": Options(2, mask=(1, 0, 1)),
+    "search": Options(2),
+    "codes": Options(2),
+    "exact": Options(2, method="exact"),
+}
+_MAIN_KERNELS: dict[str, Callable[..., object]] = {
+    "fixed": finish,
+    "search": search,
+    "codes": synthesise,
+    "exact": enumerate_masks,
+}
+PARTS = tuple(_EXERCISES)
+
+
+def is_cached(part: str) -> bool:
+    """False if `load_kernels(part)` must compile, which takes a while and deserves a message."""
+    return has_cache(_MAIN_KERNELS[part])
+
+
+@cache
+def load_kernels(*parts: str) -> None:
+    """Run a tiny problem through each of the named `PARTS`."""
+    problem = Problem(Array((0.0, 0.5, 1.0)), Goal((Beam(10.0, 40.0),)))
+    solver = Solver(problem.array)
+    for part in parts:
+        solver.tables.start(Budget())
+        solver.tables.set_goal(problem.goal)
+        design = solver.solve(problem, _EXERCISES[part], 2, math.inf)
+        if part == "exact":
+            solver.solve(problem, Options(2, method="exact", mask=(1, 0, 1)), 2, math.inf)
+        if part == "codes":
+            Synthesiser(solver.tables, 4, 6).synthesise(design, math.inf)
