@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from beamctl.errors import BeamctlError, InputError, import_extra
+from beamctl.errors import BeamctlError, import_extra
 
 _MODES = ("track", "search", "muted")
 _LINKS = ("up", "connecting", "down", "refused")
@@ -15,26 +15,19 @@ _PERCENTILES = {
 _QUANTILES = {"p50": "0.5", "p90": "0.9", "p99": "0.99", "max": "1"}
 
 
-def split_listen(listen: str) -> tuple[str, int]:
-    """The host and port of `host:port` or `[host]:port`. With no host, it is loopback."""
-    host, _, port = listen.rpartition(":")
-    if not re.fullmatch("[0-9]{1,5}", port) or not 0 < int(port) < 65536 or "/" in host:
-        raise InputError(f"metrics.listen must be like 127.0.0.1:9555, not {listen!r:.60}")
-    return host.strip("[]") or "127.0.0.1", int(port)
-
-
 class Metrics:
     """An HTTP server on its own thread. The loop only hands over each status."""
 
     def __init__(self, listen: str) -> None:
-        host, port = split_listen(listen)
+        host, _, port = listen.rpartition(":")
         client = import_extra("prometheus_client", "metrics", "metrics.listen")
         self._status: Mapping[str, Any] = {}
         registry = client.CollectorRegistry()
         registry.register(self)
         client.ProcessCollector(registry=registry)
+        host = "0.0.0.0" if host == "*" else host
         try:
-            self._server, _ = client.start_http_server(port, host, registry)
+            self._server, _ = client.start_http_server(int(port), host.strip("[]"), registry)
         except (OSError, UnicodeError) as error:
             cause = getattr(error, "strerror", None) or error
             raise BeamctlError(f"metrics.listen: cannot listen on {listen}: {cause}") from None
@@ -81,13 +74,12 @@ def _gauges(status: Mapping[str, Any]) -> Iterator[Any]:
             yield GaugeMetricFamily(f"beamctl_{name}", meaning, float(value))
 
 
-def _percentiles(name: str, meaning: str, values_ms: Mapping[str, float | None]) -> Any:
+def _percentiles(name: str, meaning: str, values_ms: Mapping[str, float]) -> Any:
     from prometheus_client.core import GaugeMetricFamily
 
     family = GaugeMetricFamily(f"beamctl_{name}", meaning, labels=["quantile"])
     for key, quantile in _QUANTILES.items():
-        if (value_ms := values_ms.get(key)) is not None:
-            family.add_metric([quantile], value_ms / 1e3)
+        family.add_metric([quantile], values_ms[key] / 1e3)
     return family
 
 

@@ -16,16 +16,25 @@ from pathlib import Path
 from typing import Any
 
 import msgpack
+import numpy as np
 import structlog
 
 from beamctl.errors import BeamctlError, import_extra
 from beamctl.files.text import Location
-from beamctl.messages.wire import plain
+from beamctl.messages.wire import array_map
 
 MAX_BACKLOG_BYTES = 16 * 2**20
 _PIPE_BYTES = 2**20
 _RESTART_AFTER_S = 5.0
 _CLOSE_TIMEOUT_S = 5.0
+
+
+def _packable(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        return array_map(value)
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"a {type(value).__name__} cannot be recorded")
 
 
 class Recorder:
@@ -40,7 +49,7 @@ class Recorder:
     ) -> None:
         import_extra("mcap", "record", "recording.directory")
         self._log = structlog.get_logger().bind(directory=str(directory))
-        self._packer = msgpack.Packer(default=plain, unicode_errors="replace")
+        self._packer = msgpack.Packer(default=_packable, unicode_errors="replace")
         self._opening = self._packer.pack(
             [str(Path(directory).absolute()), max_total_mb, max_file_mb, settings]
         )
