@@ -1,21 +1,15 @@
 """The service's sockets: bound once, limited, and guarded by CURVE when there are keys."""
 
-import errno
-import fcntl
-import os
-import socket as native
-import stat
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 
 import structlog
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
+from beamctl.binding import bind
 from beamctl.errors import BeamctlError
 from beamctl.security import ServerKeys
 from beamctl.service.limiter import RateLimiter
-from beamctl.settings.endpoints import to_bind
 from beamctl.settings.model import Settings
 
 Socket = zmq.Socket[bytes]
@@ -48,7 +42,7 @@ class Sockets:
             self.output.set(_XPUB_MANUAL_LAST_VALUE, 1)
             self.control = self._open(zmq.ROUTER, MAX_FRAME_BYTES, _CONTROL_BACKLOG)
             for name in ("input", "output", "control"):
-                self._bind(name)
+                bind(getattr(self, name), getattr(self._endpoints, name), f"sockets.{name}")
             self.trackers = self._connect_trackers() if self._endpoints.trackers else None
         except BaseException:
             self.close()
@@ -82,20 +76,6 @@ class Sockets:
             # With a domain, ZeroMQ refuses everyone if the authenticator has gone.
             socket.zap_domain = b"beamctl"
         return socket
-
-    def _bind(self, name: str) -> None:
-        socket, endpoint = getattr(self, name), getattr(self._endpoints, name)
-        socket.ipv6 = "://[" in endpoint
-        try:
-            with _claim(endpoint):
-                socket.bind(to_bind(endpoint))
-        except (zmq.ZMQError, OSError) as error:
-            cause = os.strerror(error.errno or errno.EINVAL)
-            if error.errno == errno.EADDRINUSE:
-                cause = "it is already in use; is another service running?"
-            elif error.errno == errno.ENODEV:
-                cause = "give the address or the name of one of this machine's interfaces"
-            raise BeamctlError(f"sockets.{name}: cannot bind {endpoint}: {cause}") from None
 
     def _connect_trackers(self) -> Socket:
         socket = self._open(zmq.SUB, MAX_FRAME_BYTES, _INPUT_BACKLOG)
@@ -138,26 +118,3 @@ def _output_backlog(settings: Settings) -> int:
     elements = settings.array.elements
     design_bytes = 16 * elements**2 + 2 * elements * settings.waveform.length
     return min(max(_SUBSCRIBER_BACKLOG_BYTES // design_bytes, 8), 1000)
-
-
-@contextmanager
-def _claim(endpoint: str) -> Iterator[None]:
-    """ZeroMQ binds an ipc path by deleting what is there, even a live socket or a file."""
-    path = endpoint.removeprefix("ipc://")
-    if path == endpoint or path.startswith("@"):
-        yield
-        return
-    with ExitStack() as stack:
-        with suppress(OSError):
-            # Two services that start together take turns to look and bind.
-            directory = os.open(os.path.dirname(path) or ".", os.O_RDONLY)
-            stack.callback(os.close, directory)
-            fcntl.flock(directory, fcntl.LOCK_EX)
-        if os.path.lexists(path):
-            if not stat.S_ISSOCK(os.stat(path).st_mode):
-                raise OSError(errno.EEXIST, path)
-            with native.socket(native.AF_UNIX) as probe:
-                probe.setblocking(False)
-                if probe.connect_ex(path) != errno.ECONNREFUSED:
-                    raise OSError(errno.EADDRINUSE, path)
-        yield
