@@ -67,7 +67,10 @@ def parse_assignments(words: Sequence[str]) -> dict[str, Any]:
         name, equals, text = word.partition("=")
         if not equals:
             raise InputError(f"'{printable(word, 60)}' must be KEY=VALUE, such as array.active=8")
-        values[name] = _parse_value(text.strip())
+        value = _parse_value(text.strip())
+        declared = DECLARED.get(name.strip().casefold())
+        is_path = declared and declared.metadata.get("path") and not isinstance(value, str)
+        values[name] = text if is_path else value
     return values
 
 

@@ -1,0 +1,43 @@
+"""What `send` and `ctl` do with no service."""
+
+import pytest
+
+from beamctl import InputError
+from beamctl.cli.main import main
+from beamctl.cli.send import read_updates
+
+HEADER = "time_s,id,azimuth_deg,weight\n"
+
+
+@pytest.mark.parametrize("words", [["ctl", "mute"], ["send", "rows.csv"]])
+def test_an_absent_service_is_reported(words, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rows.csv").write_text(HEADER + "0,a,1,\n")
+    nowhere = [f"--{name}=ipc://{name}" for name in ("input", "output", "control")]
+    assert main([*words, *nowhere, "--timeout-s", "0.05"]) == 1
+    assert "no service answered at ipc://" in capsys.readouterr().err
+
+
+def test_rows_of_one_time_are_one_update_wherever_they_stand(tmp_path):
+    (tmp_path / "rows.csv").write_text(HEADER + "1,a,5,\n0,a,4,2\n1,b,6,\n2,,,\n")
+    assert read_updates(tmp_path / "rows.csv") == [
+        (0, [{"id": "a", "azimuth_deg": 4, "weight": 2}]),
+        (1, [{"id": "a", "azimuth_deg": 5}, {"id": "b", "azimuth_deg": 6}]),
+        (2, []),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "error"),
+    [
+        ("", "has no rows"),
+        ("0,a,,\n", "line 2: azimuth_deg is empty"),
+        ("0,a,1,\n0,b,1,0\n", "line 3: weight must be above 0"),
+        ("0,a,1,\n" * 33, "line 34: there are more than 32 targets"),
+    ],
+    ids=range(4),
+)
+def test_a_bad_row_is_found_before_anything_is_sent(tmp_path, rows, error):
+    (tmp_path / "rows.csv").write_text(HEADER + rows)
+    with pytest.raises(InputError, match=error):
+        read_updates(tmp_path / "rows.csv")

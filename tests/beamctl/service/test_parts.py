@@ -1,0 +1,65 @@
+import json
+import random
+
+import pytest
+
+from beamctl.control.jobs import Latched
+from beamctl.service.limiter import RateLimiter
+from beamctl.service.pacing import Pacer, Percentiles
+from beamctl.service.state import read_state, state_path, write_state
+from beamctl.settings.model import SafetySettings
+
+
+def test_a_flood_of_one_kind_hides_no_other():
+    now_s = 0.0
+    limiter = RateLimiter(burst=2, period_s=1.0, clock=lambda: now_s)
+    assert [limiter.admit("a") for _ in range(5)] == [0, 0, None, None, None]
+    assert limiter.admit("b") == 0
+    now_s = 1.0
+    assert [limiter.admit("a"), limiter.admit("a")] == [3, None]
+
+
+def test_the_pacer_learns_the_overhead():
+    pacer, noise, totals = Pacer(), random.Random(1), Percentiles()
+    for _ in range(2000):
+        total_ms = 0.05 + pacer.grant_ms(1.0, 0.05) + noise.uniform(0.1, 0.2)
+        pacer.learn(1.0, total_ms)
+        totals.add(total_ms)
+    summary = totals.summary()
+    assert 0.9 < summary["p50"] < summary["p90"] < 1 < summary["max"] < 1.05
+
+
+def test_state_is_written_with_its_version_and_read_back(tmp_path):
+    path, latched = tmp_path / "new" / "state.json", Latched(True, (3, 20), "why")
+    assert read_state(path, 32) == Latched()
+    write_state(path, latched)
+    assert json.loads(path.read_text())["version"] == 1
+    assert read_state(path, 32) == latched
+    assert read_state(path, 15).failed == (3,)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"",
+        b"\0" * 40,
+        b"[" * 60_000,
+        b'{"version": 2, "muted": false, "failed": []}',
+        b'{"version": 1, "failed": []}',
+        b'{"version": 1, "muted": false, "failed": [true]}',
+    ],
+    ids=range(6),
+)
+def test_an_unreadable_state_is_a_mute(tmp_path, content):
+    (tmp_path / "state.json").write_bytes(content)
+    latched = read_state(tmp_path / "state.json", 15)
+    assert latched.muted
+    assert "unreadable" in latched.reason
+
+
+def test_where_the_state_lives(monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", "/xdg")
+    assert str(state_path(SafetySettings())) == "/xdg/beamctl/state.json"
+    monkeypatch.setenv("STATE_DIRECTORY", "/first:/second")
+    assert str(state_path(SafetySettings())) == "/first/state.json"
+    assert str(state_path(SafetySettings(state_file="/own"))) == "/own"

@@ -1,0 +1,132 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from beamctl import InputError, QuietSector
+from beamctl.settings import Settings, load_settings, settings_from_dict
+from beamctl.settings.load import DECLARED, with_changes
+
+DOCS = Path(__file__).parents[3] / "docs"
+
+
+def test_the_manual_lists_every_setting_with_its_default():
+    rows = re.findall(r"^\| `([\w.]+)` \|(.*?)\|(.*?)\|", (DOCS / "settings.md").read_text(), re.M)
+    documented = {name: (json.loads(d.strip() or "null"), "live" in live) for name, d, live in rows}
+    assert documented == {
+        name: ([] if field.default == () else field.default, bool(field.metadata.get("live")))
+        for name, field in DECLARED.items()
+    }
+
+
+def test_overrides_beat_the_file_which_beats_the_defaults(tmp_path):
+    file = tmp_path / "beamctl.toml"
+    file.write_text("[array]\nactive = 8\npower = 2\n[safety]\nstate_file = 'state.json'\n")
+    loaded = load_settings(file, ["array.active=6"])
+    assert (loaded.array.active, loaded.array.power, loaded.array.elements) == (6, 2.0, 15)
+    assert loaded.safety.state_file == str(tmp_path / "state.json")
+
+
+def test_a_file_from_windows_reads_like_a_clean_one(tmp_path):
+    file = tmp_path / "beamctl.toml"
+    text = 'Radar one\r\n\r\n[Design]\r\nWidth_Deg = 12,5\r\nmethod = "Exact"\r\n'
+    file.write_bytes(text.encode("utf-16"))
+    assert load_settings(file) == load_settings(
+        None, ["design.width_deg=12.5", "design.method=exact"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("word", "expected"),
+    [
+        ("array.failed=[4,3,3]", (3, 4)),
+        ("array.failed=3,4", (3, 4)),
+        ("array.failed=3", (3,)),
+        ("array.failed=", ()),
+        ("array.mirrored=True", True),
+        ("design.penalty=none", None),
+        ("design.budget_ms=.5", 0.5),
+        ("design.quiet=[20,30]", (QuietSector(20, 30),)),
+        ("design.quiet=[[20,30,5]]", (QuietSector(20, 30, 5),)),
+        ("design.quiet=[{from_deg=20,to_deg=30}]", (QuietSector(20, 30),)),
+        ('design.quiet=[{"from_deg":20,"to_deg":30}]', (QuietSector(20, 30),)),
+        ("sockets.input=tcp://[::1]:7", "tcp://[::1]:7"),
+        ("recording.directory=2026", "2026"),
+    ],
+)
+def test_values_as_typed(word, expected):
+    section, key = word.partition("=")[0].split(".")
+    assert getattr(getattr(load_settings(None, [word]), section), key) == expected
+
+
+@pytest.mark.parametrize(
+    ("word", "message"),
+    [
+        ("array.activ=3", "did you mean array.active"),
+        ("desing.method=exact", "did you mean design.method"),
+        ("design.budget=3", "did you mean design.budget_ms"),
+        ("safety.active=3", "did you mean array.active"),
+        ("frontend.drivr=sim", "did you mean frontend.driver"),
+        ("targets.a.wieght=2", "did you mean targets.a.weight"),
+        ("design.method=cylic", "did you mean cyclic"),
+        ("design.solver=ecos", "no semidefinite cone"),
+        ("array.elements=8", "array.active is 10, but array.elements is 8"),
+        ("array.active=true", "array.active must be a whole number"),
+        ("array.failed=[15]", "elements are 0 to 14"),
+        ("design.budget_ms=nan", "design.budget_ms must be finite"),
+        ("design.quiet=[[30,20]]", r"design.quiet\[0\]"),
+        ("sockets.input=localhost:1", "must be tcp://HOST:PORT"),
+        ("sockets.input=tcp://127.0.0.1:99999", "port up to 65535"),
+        ("sockets.input=tcp://localhost:5556", "must all differ"),
+        ("array.failed=" + "[" * 50 + "]" * 50, "nests deeper"),
+        ("array.active", "must be KEY=VALUE"),
+    ],
+)
+def test_errors_name_the_cause(word, message):
+    with pytest.raises(InputError, match=message):
+        load_settings(None, [word])
+
+
+def test_defaults_follow_the_setting_that_was_changed():
+    loaded = load_settings(
+        None,
+        ["array.positions_wavelengths=[0,0.4,1.3]", "array.active=2", "recording.max_total_mb=20"],
+    )
+    assert (loaded.array.elements, loaded.recording.max_file_mb) == (3, 2)
+
+
+def test_settings_survive_json():
+    words = ["design.quiet=[[1,2]]", "targets.A.1.weight=2", "frontend.port=/dev/x"]
+    loaded = load_settings(None, words)
+    assert loaded.targets["a.1"].weight == 2
+    assert settings_from_dict(json.loads(json.dumps(loaded.to_dict()))) == loaded
+
+
+def test_only_live_settings_change():
+    assert with_changes(Settings(), {"array": {"active": 8}}).array.active == 8
+    for name, value in (("array.elements", 16), ("frontend.baud", 1)):
+        with pytest.raises(InputError, match="needs a restart"):
+            with_changes(Settings(), {name: value})
+
+
+_VALUES = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.binary(),
+    lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner),
+    max_leaves=4,
+)
+
+
+@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@given(st.dictionaries(st.sampled_from(sorted(DECLARED)) | st.text(), _VALUES, max_size=2))
+def test_any_values_give_settings_or_one_line(values):
+    try:
+        loaded = settings_from_dict(values)
+    except InputError as error:
+        message = str(error)
+    else:
+        assert settings_from_dict(loaded.to_dict()) == loaded
+        return
+    assert "\n" not in message
