@@ -8,10 +8,11 @@ import numpy as np
 import zmq
 from numpy.typing import NDArray
 
+from beamctl.binding import bind
 from beamctl.errors import BeamctlError
 from beamctl.frontend.interface import Capabilities, Driver, Report, Requirements, Transmission
 from beamctl.optimizer.checks import number
-from beamctl.settings.endpoints import check_endpoint, to_bind
+from beamctl.settings.endpoints import check_endpoint
 
 _BLOCK_S = 0.01
 _MAX_BLOCK_BYTES = 2**22
@@ -42,13 +43,12 @@ class SdrDriver(Driver):
         self._socket = zmq.Context().socket(zmq.PUB)
         self._socket.sndhwm = _MAX_BACKLOG_BLOCKS
         self._socket.maxmsgsize = _MAX_SUBSCRIPTION_BYTES
-        self._socket.ipv6 = "[" in self.endpoint
         self._socket.linger = _LINGER_MS
         try:
-            self._socket.bind(to_bind(self.endpoint))
-        except zmq.ZMQError as error:
+            bind(self._socket, self.endpoint, "frontend.endpoint")
+        except BeamctlError:
             self.close()
-            raise BeamctlError(f"cannot bind frontend.endpoint: {error}") from None
+            raise
         self._silence = self._block_of(
             np.zeros((requirements.elements, requirements.length), np.complex64)
         )
