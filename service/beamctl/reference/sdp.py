@@ -53,21 +53,21 @@ def to_covariance(
 
 
 def solve_correlation(
-    problem: Problem, selection: NDArray[np.float64], form: Form, limit_s: float = math.inf
+    problem: Problem, mask: NDArray[np.float64], form: Form, limit_s: float = math.inf
 ) -> NDArray[np.complex128]:
-    """The best `M×M` correlation when element `m` sends with amplitude `selection[m]`.
+    """The best `M×M` correlation on `mask`, or the one that `limit_s` allows.
 
     The cost says nothing of an element that is off, so it is left uncorrelated with the rest.
     """
-    on = np.flatnonzero(selection)
+    on = np.flatnonzero(mask)
     if on.size > MAX_ACTIVE[form.solver]:
         raise InputError(
             f"the SDP would have {on.size} elements; "
             f"the limit for {form.solver} is {MAX_ACTIVE[form.solver]}"
         )
-    correlation = np.eye(selection.size, dtype=np.complex128)
+    correlation = np.eye(mask.size, dtype=np.complex128)
     if on.size > 1 and problem.desired.any():
-        amplitudes = (selection * problem.array.amplitudes)[on]
+        amplitudes = problem.array.amplitudes[on]
         block = _solve_block(problem, on, amplitudes / np.linalg.norm(amplitudes), form, limit_s)
         correlation[np.ix_(on, on)] = _repair(block)
     return correlation
