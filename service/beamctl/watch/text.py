@@ -1,0 +1,53 @@
+"""Styled lines, and the characters that a terminal can show."""
+
+import locale
+import os
+import unicodedata
+from typing import Literal, NamedTuple
+
+from beamctl.files.text import printable
+
+Style = Literal["plain", "dim", "good", "warn", "bad", "beam"]
+
+
+class Span(NamedTuple):
+    text: str
+    style: Style = "plain"
+
+
+Line = list[Span]
+
+
+class Glyphs(NamedTuple):
+    """`levels` fills a cell from empty to full."""
+
+    encoding: str
+    levels: str
+    on: str
+    off: str
+    target: str
+    rule: str
+
+
+UNICODE = Glyphs("utf-8", " ▁▂▃▄▅▆▇█", "■", "·", "▲", "─")
+ASCII = Glyphs("ascii", " .:#", "#", ".", "^", "-")
+
+
+def glyphs_for_locale() -> Glyphs:
+    # Python turns a plain C locale into C.UTF-8, which says nothing about the terminal.
+    asked = os.environ.get("LC_ALL") or os.environ.get("LANG", "")
+    coerced = os.environ.get("LC_CTYPE") == "C.UTF-8" and "utf" not in asked.lower()
+    return UNICODE if locale.getencoding().upper() == "UTF-8" and not coerced else ASCII
+
+
+def fit(line: Line, columns: int, glyphs: Glyphs) -> Line:
+    """`line` within `columns` cells. Text from the network cannot move the cursor."""
+    fitted: Line = []
+    for text, style in line:
+        shown = printable(text, 1000).encode(glyphs.encoding, "backslashreplace").decode()
+        for index, character in enumerate(shown):
+            columns -= 2 if unicodedata.east_asian_width(character) in ("W", "F") else 1
+            if columns < 0:
+                return [*fitted, Span(shown[:index], style)]
+        fitted.append(Span(shown, style))
+    return fitted
