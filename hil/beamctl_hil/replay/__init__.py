@@ -1,0 +1,1 @@
+"""Feeds recordings back through the controller, and compares the designs."""
