@@ -1,0 +1,1 @@
+"""The soak benchmark: a real service on loopback, under floods and bad input."""

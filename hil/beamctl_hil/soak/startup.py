@@ -1,0 +1,47 @@
+"""Time to ready with a warm cache, beside the least that any numba program needs."""
+
+import os
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+
+from beamctl_hil.soak.bars import Figure
+from beamctl_hil.soak.rig import serve_command, started
+from beamctl_hil.soak.trials import Progress
+
+_BARE_SCRIPT = """\
+import os, signal, socket
+import numba
+
+@numba.njit(cache=True)
+def kernel(x):
+    return x + 1.0
+
+kernel(1.0)
+socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM).sendto(b"READY=1", os.environ["NOTIFY_SOCKET"])
+signal.pause()
+"""
+
+
+def startup(count: int, progress: Progress) -> list[Figure]:
+    """The medians of `count` starts of each, in turns, after one that warms the caches."""
+    with tempfile.TemporaryDirectory(prefix="beamctl-soak-") as name:
+        directory = Path(name)
+        script = directory / "bare.py"
+        script.write_text(_BARE_SCRIPT)
+        # The service runs without BLAS threads, so the script is spared them too.
+        bare_env = {**os.environ, "NUMBA_CACHE_DIR": name, "OPENBLAS_NUM_THREADS": "1"}
+        bare_s, service_s = [], []
+        for turn in range(count + 1):
+            with started([sys.executable, str(script)], directory, bare_env) as (_, taken_s):
+                bare_s.append(taken_s)
+            with started(serve_command(directory)[0], directory) as (_, taken_s):
+                service_s.append(taken_s)
+            progress(turn)
+    bare, service = statistics.median(bare_s[1:]), statistics.median(service_s[1:])
+    return [
+        Figure("bare_script_s", bare),
+        Figure("service_ready_s", service),
+        Figure("ratio", service / bare, "<", 2),
+    ]
