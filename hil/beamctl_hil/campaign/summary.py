@@ -1,0 +1,54 @@
+"""A campaign in words: for each scenario and point, the figures over its seeds."""
+
+from collections.abc import Sequence
+from statistics import fmean
+
+from beamctl.files.text import printable
+from beamctl_hil.campaign.plan import Run
+from beamctl_hil.report.table import comparison_text
+from beamctl_hil.scoring.result import Result
+
+
+def summarise(finished: Sequence[tuple[Run, Result]]) -> str:
+    groups: dict[str, list[tuple[Run, Result]]] = {}
+    for run, result in finished:
+        groups.setdefault(run.group, []).append((run, result))
+    return "\n\n".join(_group(name, members) for name, members in groups.items())
+
+
+def _group(name: str, members: Sequence[tuple[Run, Result]]) -> str:
+    results = [result for _, result in members if "error" not in result]
+    lines = [f"{name}: {sum(r['passed'] for r in results)} of {len(members)} runs passed"]
+    if results:
+        lines += ["", *comparison_text(_mean(results), corner=f"mean of {len(results)}"), ""]
+        lines += [_criterion(index, results) for index in range(len(results[0]["criteria"]))]
+    lines += [
+        f"ERROR seed {run.scenario.script.seed}: {printable(result['error'], 400)}"
+        for run, result in members
+        if "error" in result
+    ]
+    return "\n".join(lines).rstrip()
+
+
+def _mean(results: Sequence[Result]) -> Result:
+    """A figure that any run could not measure has no mean."""
+
+    def mean(system: str, figure: str) -> float | None:
+        values = [result["systems"][system][figure] for result in results]
+        return None if None in values else fmean(values)
+
+    systems = {
+        system: {figure: mean(system, figure) for figure in figures}
+        for system, figures in results[0]["systems"].items()
+    }
+    return results[0] | {"systems": systems}
+
+
+def _criterion(index: int, results: Sequence[Result]) -> str:
+    verdicts = {result["seed"]: result["criteria"][index] for result in results}
+    first = results[0]["criteria"][index]
+    values = [verdict["value"] for verdict in verdicts.values() if verdict["value"] is not None]
+    failed = [str(seed) for seed, verdict in verdicts.items() if not verdict["passed"]]
+    span = f"from {min(values):.3g} to {max(values):.3g}" if values else "not measurable"
+    seeds = f"; fails with seed {printable(', '.join(failed), 60)}" if failed else ""
+    return f"{'FAIL' if failed else 'pass'}  {first['name']} = {first['limit']:g}: {span}{seeds}"

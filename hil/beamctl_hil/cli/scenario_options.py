@@ -1,0 +1,64 @@
+"""The flags that `run` and `campaign` share, and how they tell of progress and are stopped."""
+
+import argparse
+import signal
+import sys
+import time
+from typing import Any
+
+from beamctl.settings.load import parse_assignments
+from beamctl_hil.scenario.load import shipped
+from beamctl_hil.scenario.model import MODES
+
+_TERMINAL_PERIOD_S, _LOG_PERIOD_S = 0.2, 5.0
+SCENARIO_HELP = f"a TOML file, or one of: {', '.join(shipped())}"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("changing the scenario").add_argument
+    add("--mode", choices=MODES, help="lock-step repeats exactly; real-time is on the wall clock")
+    add("--driver", choices=("sim", "serial"), help="serial goes through the emulator")
+    add("--pose", metavar="FILE.csv", help="fly the platform along a pose file, to its end")
+    add("--config", metavar="FILE", help="a service's settings, in place of the scenario's")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a key of the scenario, such as receiver.snr_db=0, or a setting of the service, "
+        "such as design.width_deg=12; may be repeated",
+    )
+
+
+def overrides(args: argparse.Namespace) -> dict[str, Any]:
+    flags = {"mode": args.mode, "frontend.driver": args.driver, "platform.pose_file": args.pose}
+    given = {name: value for name, value in flags.items() if value is not None}
+    return ({"duration_s": None} if args.pose else {}) | given | parse_assignments(args.set)
+
+
+def interrupt_on_termination() -> None:
+    """So that the service is stopped and its files removed, as after Ctrl-C."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+
+class Progress:
+    """One line on standard error: rewritten on a terminal, and now and then in a log."""
+
+    def __init__(self) -> None:
+        self._terminal = sys.stderr.isatty()
+        self._shown_s = time.monotonic()
+
+    def show(self, words: str) -> None:
+        period_s = _TERMINAL_PERIOD_S if self._terminal else _LOG_PERIOD_S
+        if time.monotonic() - self._shown_s >= period_s:
+            self._shown_s = time.monotonic()
+            sys.stderr.write(f"{words}\x1b[K\r" if self._terminal else f"{words}\n")
+
+    def tell(self, news: str) -> None:
+        self.clear()
+        print(news, file=sys.stderr)
+
+    def clear(self) -> None:
+        if self._terminal:
+            sys.stderr.write("\x1b[K")
+            sys.stderr.flush()

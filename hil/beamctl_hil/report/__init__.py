@@ -1,0 +1,1 @@
+"""A run's result as text, JUnit XML, an HTML page and a picture."""

@@ -1,0 +1,1 @@
+"""Scenario files: the scene, the hardware, the faults and what counts as a pass."""

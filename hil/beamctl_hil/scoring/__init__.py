@@ -1,0 +1,1 @@
+"""Figures from a run's traces, and the verdict of its pass criteria."""

@@ -1,0 +1,57 @@
+"""A run's result: the object that `--json` prints and a campaign stores."""
+
+from dataclasses import asdict
+from typing import Any
+
+from beamctl_hil.loop.run import CONTROLLER, Trace
+from beamctl_hil.scenario.model import Criteria, Scenario
+from beamctl_hil.scoring.figures import measure
+
+VERSION = 1
+Result = dict[str, Any]
+
+
+def score(scenario: Scenario, traces: dict[str, Trace]) -> Result:
+    script = scenario.script
+    systems = {name: asdict(measure(trace, script.look_s)) for name, trace in traces.items()}
+    if "omni" in systems:
+        for figures in systems.values():
+            figures |= _against(figures, systems["omni"])
+    criteria = _judge(script.criteria, systems[CONTROLLER])
+    return {
+        "version": VERSION,
+        "scenario": scenario.name,
+        "description": script.description,
+        "seed": script.seed,
+        "mode": script.mode,
+        "driver": scenario.settings.frontend.driver,
+        "duration_s": scenario.duration_s,
+        "looks": len(traces[CONTROLLER].looks),
+        "looks_missed": scenario.looks - len(traces[CONTROLLER].looks),
+        "faults": sorted({f.kind for f in script.faults if f.from_s < scenario.duration_s}),
+        "passed": all(criterion["passed"] for criterion in criteria),
+        "criteria": criteria,
+        "systems": systems,
+    }
+
+
+def _against(figures: dict[str, Any], omni: dict[str, Any]) -> dict[str, float | None]:
+    power_db, error_deg = figures["power_on_target_db"], figures["angle_error_deg"]
+    omni_db, omni_deg = omni["power_on_target_db"], omni["angle_error_deg"]
+    return {
+        "power_over_omni_db": None if power_db is None else power_db - omni_db,
+        "angle_error_to_omni": error_deg / omni_deg if error_deg and omni_deg else None,
+    }
+
+
+def _judge(criteria: Criteria, figures: dict[str, Any]) -> list[dict[str, Any]]:
+    """A figure that could not be measured fails its criterion."""
+    verdicts = []
+    for name, limit in asdict(criteria).items():
+        if limit is None:
+            continue
+        bound, _, figure = name.partition("_")
+        value = figures[figure]
+        passed = value is not None and (value >= limit if bound == "min" else value <= limit)
+        verdicts.append({"name": name, "limit": limit, "value": value, "passed": passed})
+    return verdicts
