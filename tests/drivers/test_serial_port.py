@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from beamctl.errors import BeamctlError, InputError
+from beamctl_drivers.serial.port import Port
 from support.frontends import DEFAULTS, firmware_board, is_design, random_design, started, until
 from support.service import wait_for
 
@@ -37,11 +38,11 @@ def test_a_second_service_cannot_take_the_port(board):
         started("serial", options).__enter__()
 
 
-def test_the_firmware_mutes_itself_when_the_cable_falls_out(board):
+def test_the_firmware_mutes_itself_when_its_wire_is_cut(board, monkeypatch):
     with started("serial", {"port": board.port}) as front_end:
         front_end.submit(design := random_design(1))
         until(lambda: is_design(board.last, design), front_end)
-        front_end._stopping = True
+        monkeypatch.setattr(Port, "write", lambda *_: None)
         wait_for(lambda: board.last == {"event": "muted", "reason": "watchdog"})
 
 

@@ -26,6 +26,7 @@ def test_the_device_follows_the_service_through_every_outage(tmp_path):
     (calibration := tmp_path / "c.csv").write_text("\n".join(["element,gain_db,phase_deg", *rows]))
     link = tmp_path / "tty"
     settings = ["frontend.driver=serial", f"frontend.port={link}", "safety.on_stale=hold"]
+    settings += [f"frontend.calibration_file={calibration}", "design.repeatable=true"]
 
     def is_muted():
         return device.last["event"] == "muted"
@@ -36,7 +37,7 @@ def test_the_device_follows_the_service_through_every_outage(tmp_path):
 
     with (
         emulator(link) as device,
-        Service(tmp_path, *settings, f"frontend.calibration_file={calibration}") as service,
+        Service(tmp_path, *settings) as service,
     ):
         assert any(line.get("max_rate_hz", 0) > 100 for line in service.logs())
         assert service.client.status()["array"]["gains"][1] == 10 ** (-6 / 20)

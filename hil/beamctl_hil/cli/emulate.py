@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 from beamctl.optimizer.checks import MAX_ELEMENTS, MAX_PHASE_BITS, number, whole
+from beamctl.wake import Signal
 from beamctl_drivers.serial.driver import DEFAULT_BAUD, MAX_BAUD, MIN_BAUD
 from beamctl_drivers.serial.messages import Identity
 from beamctl_hil.emulator.device import Device
@@ -58,18 +59,17 @@ def run(args: argparse.Namespace) -> int:
     device = Device(identity, log.emit)
     device.failed = {whole("--dead-element", m, 0, args.elements - 1) for m in args.dead_element}
     rig = Rig(device, whole("--baud", args.baud, MIN_BAUD, MAX_BAUD), _faults(args), log.emit)
-    node = DeviceNode(args.link)
+    node, stop = DeviceNode(args.link), Signal()
     try:
         node.plug()
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop, signal.default_int_handler)
+        for kind in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(kind, lambda *_: stop.set())
         log.emit({"event": "ready", "link": str(args.link), **identity._asdict()})
-        serve(rig, node, log, Commands(sys.stdin.fileno() if args.commands else None))
-    except KeyboardInterrupt:
-        log.flush(_LAST_FLUSH_S)
-        return 0
+        serve(rig, node, log, Commands(sys.stdin.fileno() if args.commands else None), stop.fd)
     finally:
         node.unplug()
+    log.flush(_LAST_FLUSH_S)
+    return 0
 
 
 def _identity(args: argparse.Namespace) -> Identity:

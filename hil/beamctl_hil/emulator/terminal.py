@@ -8,7 +8,6 @@ import time
 import tty
 from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
 
 from beamctl.errors import InputError
 from beamctl_drivers import events
@@ -71,14 +70,12 @@ class EventLog:
         return time.monotonic() - self._start_s
 
     def emit(self, event: Event) -> None:
-        line = json.dumps({**event, "time_s": round(self.now_s(), 4)})
-        self.unwritten += line.encode() + b"\n"
+        if len(self.unwritten) < _MAX_UNREAD_EVENT_BYTES:
+            line = json.dumps({**event, "time_s": round(self.now_s(), 4)})
+            self.unwritten += line.encode() + b"\n"
 
     def flush(self, patience_s: float = 0.0) -> None:
-        while self.unwritten and (
-            len(self.unwritten) > _MAX_UNREAD_EVENT_BYTES
-            or select.select([], [self.fd], [], patience_s)[1]
-        ):
+        while self.unwritten and select.select([], [self.fd], [], patience_s)[1]:
             del self.unwritten[: os.write(self.fd, self.unwritten[: select.PIPE_BUF])]
 
 
@@ -99,9 +96,9 @@ class Commands:
         return [line.decode(errors="replace") for line in lines if line.strip()]
 
 
-def serve(rig: Rig, node: DeviceNode, log: EventLog, commands: Commands) -> NoReturn:
-    while True:
-        readable = _wait(rig, node, log, commands)
+def serve(rig: Rig, node: DeviceNode, log: EventLog, commands: Commands, stop_fd: int) -> None:
+    """Run until `stop_fd` is readable."""
+    while stop_fd not in (readable := _wait(rig, node, log, commands.fd, stop_fd)):
         now_s = log.now_s()
         node.write(rig.advance(now_s))
         if node.fd is not None and node.fd in readable:
@@ -117,9 +114,9 @@ def serve(rig: Rig, node: DeviceNode, log: EventLog, commands: Commands) -> NoRe
         log.flush()
 
 
-def _wait(rig: Rig, node: DeviceNode, log: EventLog, commands: Commands) -> list[int]:
+def _wait(rig: Rig, node: DeviceNode, log: EventLog, *other_fds: int | None) -> list[int]:
     host_fd = node.fd if rig.backlog_bytes < _BUFFER_BYTES else None
-    inputs = [fd for fd in (host_fd, commands.fd) if fd is not None]
+    inputs = [fd for fd in (host_fd, *other_fds) if fd is not None]
     timeout_s = min(max(rig.due_s - log.now_s(), 0.0), _LONGEST_SLEEP_S)
     return select.select(inputs, [log.fd] if log.unwritten else [], [], timeout_s)[0]
 

@@ -14,8 +14,7 @@ _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: 
 
 def make_driver(name: str, options: Mapping[str, object]) -> Driver:
     """The driver `name`, not yet open. InputError names what is wrong with it or its options."""
-    driver_class = _load(name)
-    parameters = inspect.signature(driver_class, eval_str=True).parameters
+    driver_class, parameters = _load(name)
     for key, value in options.items():
         if key not in parameters:
             known = [f"frontend.{known}" for known in (*parameters, "driver", "calibration_file")]
@@ -25,21 +24,27 @@ def make_driver(name: str, options: Mapping[str, object]) -> Driver:
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in options:
             raise InputError(f"the {name} driver needs frontend.{key}")
-    return driver_class(**options)
+    try:
+        return driver_class(**options)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"the {name} driver refused its settings: {error}") from error
 
 
-def _load(name: str) -> type[Driver]:
+def _load(name: str) -> tuple[type[Driver], Mapping[str, inspect.Parameter]]:
     installed = entry_points(group=_GROUP)
     if name not in installed.names:
         hint = _hint(name, installed.names)
         raise InputError(f"frontend.driver {name!r:.40} is not installed; {hint}")
     try:
         loaded = installed[name].load()
+        parameters = inspect.signature(loaded, eval_str=True).parameters
     except Exception as error:
         raise InputError(f"frontend.driver {name!r} cannot be loaded: {error}") from error
     if not (isinstance(loaded, type) and issubclass(loaded, Driver)):
         raise InputError(f"frontend.driver {name!r} is not a subclass of Driver")
-    return loaded
+    return loaded, parameters
 
 
 def _hint(word: str, known: Collection[str]) -> str:

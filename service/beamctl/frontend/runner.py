@@ -65,14 +65,12 @@ class FrontEnd:
         """Start muted. A device that is there but unfit raises; one that is absent does not."""
         self.beat()
         self._thread.start()
-        self._wait(
-            lambda: self.state.muted or self.state.link in ("down", "refused"), _START_WAIT_S
-        )
-        state, report = self.state, self._supervisor.report
-        if state.link == "refused":
+        self._wait(lambda: self.state.muted, _START_WAIT_S)
+        report = self._supervisor.report
+        mismatch = report.capabilities.mismatch(self._order.requirements)
+        if mismatch or report.link == "refused":
             self.close()
-            error = InputError if report.link == "up" else BeamctlError
-            raise error(f"front end refused: {state.detail}")
+            raise InputError(mismatch) if mismatch else BeamctlError(report.detail)
         self._log_rate()
         self._news.set()
 
@@ -80,7 +78,8 @@ class FrontEnd:
         """Put a design on air, in place of any that is still waiting. Counts as a `beat`."""
         requirements, ticket, _, _ = self._order
         self._order = Order(requirements, ticket, transmission, time.monotonic() + _BEAT_LASTS_S)
-        self._new_order.set()
+        if self._supervisor.is_idle:
+            self._new_order.set()
 
     def mute(self) -> int:
         """Mute, and return a ticket for `mute_confirmed`."""
@@ -114,17 +113,18 @@ class FrontEnd:
         """Mute and release the device. Returns whether it confirmed the mute."""
         if self._thread.is_alive() and not self._stopping:
             ticket = self.mute()
-            self._wait(
-                lambda: self.mute_confirmed(ticket) or self.state.link == "down", _CLOSE_WAIT_S
-            )
+            self._wait(lambda: self.mute_confirmed(ticket), _CLOSE_WAIT_S)
             self._stopping = True
             self._new_order.set()
             self._thread.join(_CLOSE_WAIT_S)
         return self.mute_confirmed(self._order.ticket)
 
-    def _wait(self, condition: Callable[[], object], timeout_s: float) -> None:
+    def _wait(self, is_confirmed: Callable[[], object], timeout_s: float) -> None:
+        """Wait for the device to confirm something, unless it is known to be out of reach."""
         deadline_s = time.monotonic() + timeout_s
-        while not condition() and (left_s := deadline_s - time.monotonic()) > 0:
+        while (left_s := deadline_s - time.monotonic()) > 0:
+            if is_confirmed() or self._supervisor.report.link in ("down", "refused"):
+                return
             select.select([self._news.fd], [], [], left_s)
             self._news.clear()
 
@@ -139,13 +139,16 @@ class FrontEnd:
         supervisor = self._supervisor
         told = None
         while not self._stopping:
-            supervisor.step(self._order, time.monotonic())
+            order = self._order
+            supervisor.step(order, time.monotonic())
             state = supervisor.state
             news = (state.link, state.muted, state.failed, supervisor.confirmed_ticket)
             if news != told:
                 told = news
                 self._news.set()
-            self._sleep(supervisor.report.wake_fd, supervisor.due_s - time.monotonic())
+            # A design submitted during the step may have found it busy, and sent no signal.
+            if self._order.transmission is order.transmission:
+                self._sleep(supervisor.report.wake_fd, supervisor.due_s - time.monotonic())
         supervisor.close()
 
     def _sleep(self, device_fd: int | None, timeout_s: float) -> None:

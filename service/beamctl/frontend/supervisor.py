@@ -69,6 +69,11 @@ class Supervisor:
         self._confirmed_seq: int | None = None
         self._mismatch = ""
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether a new design would go out at once. If not, a later step picks it up."""
+        return self.report.link == "up" and not self._unconfirmed
+
     def step(self, order: Order, now_s: float) -> None:
         """Give at most one instruction, so that each one follows a fresh look at the order."""
         try:
@@ -85,8 +90,12 @@ class Supervisor:
         self.confirmed_ticket = self._muted_ticket
 
     def close(self) -> None:
+        """Release the driver, after a last try at a mute if none stands confirmed."""
         if self._is_open:
             self._is_open = False
+            if self._unconfirmed or not self._muted:
+                with suppress(Exception):
+                    self._driver.mute()
             with suppress(Exception):
                 self._driver.close()
 
@@ -127,7 +136,8 @@ class Supervisor:
         """The ordered design, unless the device cannot take it or the control loop has hung."""
         capabilities, design = self.report.capabilities, order.transmission
         self._mismatch = capabilities.mismatch(order.requirements)
-        if design is not None and not self._mismatch:
+        is_new = design is not (self._sent and self._sent.design)
+        if design is not None and is_new and not self._mismatch:
             elements, length = design.codes.shape
             active = int(np.count_nonzero(design.mask))
             needs = Requirements(elements, active, design.phase_bits, length)
@@ -170,8 +180,6 @@ class Supervisor:
         detail = str(error) if expected else f"the driver failed: {error!r}"
         if self._is_open:
             self._counters["driver_errors"] += 1
-            with suppress(Exception):
-                self._driver.mute()
         self.close()
         self._forget()
         self.report = replace(self.report, link=link, detail=detail, wake_fd=None)

@@ -81,3 +81,11 @@ def test_a_mute_that_fails_is_not_confirmed():
     driver.errors["mute"] = OSError()
     assert settle(supervisor, Order(DEFAULTS, 1, None, math.inf), 0).muted is None
     assert supervisor.confirmed_ticket == 0
+
+
+def test_a_device_still_on_air_is_muted_before_it_is_closed():
+    driver = Flaky()
+    supervisor = Supervisor(driver)
+    settle(supervisor, ON_AIR, 0)
+    supervisor.close()
+    assert driver.calls[-3:] == ["transmit", "mute", "close"]

@@ -17,7 +17,7 @@ from beamctl.optimizer.results import Design, Waveform
 SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf-collection")
 _SPECIFICATION = "1.2.0"
 _EXTENSION = {"name": "beamctl", "version": "1.0.0", "optional": True}
-_MAX_SAMPLE_RATE_HZ = 1e12
+MAX_SAMPLE_RATE_HZ = 1e12
 
 
 def write_sigmf(
@@ -32,7 +32,7 @@ def write_sigmf(
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"{path}: a SigMF file's name ends in one of {', '.join(SUFFIXES)}")
-    rate_hz = number("sample_rate_hz", sample_rate_hz, 1, _MAX_SAMPLE_RATE_HZ)
+    rate_hz = number("sample_rate_hz", sample_rate_hz, 1, MAX_SAMPLE_RATE_HZ)
     fields = _describe(design, waveform, rate_hz)
     if suffix == ".sigmf-collection":
         files = _collection(path.stem, waveform.samples, fields)
