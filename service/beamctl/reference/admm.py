@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import cvxpy as cp
 import numpy as np
 
-from beamctl.errors import BeamctlError, InputError
+from beamctl.errors import BeamctlError
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.problem import Problem
@@ -26,8 +26,6 @@ _FIRST_COUPLING, _COUPLING_GROWTH = 0.15, 1.2
 
 
 def solve(problem: Problem, options: Options, budget: Budget) -> Design:
-    if options.penalty is not None:
-        raise InputError("method admm keeps the count at active, so it takes no penalty")
     return run(CovarianceStep(problem, options), options, budget).design
 
 

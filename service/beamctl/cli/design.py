@@ -1,0 +1,101 @@
+"""`beamctl design`: one design, its report, and its files."""
+
+import argparse
+import inspect
+from functools import partial
+from typing import Any
+
+from beamctl.api import design, synthesize
+from beamctl.cli.design_flags import DEFAULT_ELEMENTS, add_arguments
+from beamctl.errors import InputError
+from beamctl.frontend.calibration import read_calibration
+from beamctl.optimizer.checks import MAX_ELEMENTS, number, whole
+from beamctl.optimizer.goal import Target
+from beamctl.optimizer.options import Options
+from beamctl.optimizer.warmup import is_cached
+from beamctl.output import export, figure, sigmf
+from beamctl.output.progress import Progress, count_text
+from beamctl.output.text import summary
+
+__all__ = ["add_arguments", "run"]
+
+
+def run(args: argparse.Namespace) -> int:
+    request = _request(args)
+    phase_errors_deg = None
+    if args.calibration is not None:
+        calibration = read_calibration(args.calibration, request["elements"])
+        request["gains"], phase_errors_deg = calibration.gains, calibration.phases_deg
+    _check_outputs(args)
+
+    progress = Progress()
+    if not is_cached("exact" if args.method == "exact" else "codes"):
+        progress.tell("compiling the solver, once; `beamctl compile` does this ahead of time")
+    try:
+        result = design(**request, progress=partial(_show, progress))
+    finally:
+        progress.clear()
+    waveform = synthesize(result, args.length, args.phase_bits)
+
+    for warning in result.warnings:
+        progress.tell(f"beamctl: warning: {warning}")
+    try:
+        for path in args.out:
+            export.save(
+                path,
+                result,
+                waveform,
+                sample_rate_hz=args.sample_rate_hz,
+                phase_errors_deg=phase_errors_deg,
+            )
+        for path in args.plot:
+            figure.plot(path, result)
+    finally:  # A full disk must not lose the result of a long search.
+        if args.json:
+            print(export.to_json(export.describe(result, waveform, phase_errors_deg)))
+        else:
+            print(summary(result, waveform))
+    return 0
+
+
+def _request(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags that were given and that `beamctl.design` takes under the same name."""
+    known = inspect.signature(design).parameters
+    request = {name: v for name, v in vars(args).items() if name in known and v is not None}
+    return request | {"elements": _elements(args), "targets": _targets(args)}
+
+
+def _elements(args: argparse.Namespace) -> int:
+    listed = len(args.positions_wavelengths or args.mask or ()) or DEFAULT_ELEMENTS
+    return whole("elements", listed if args.elements is None else args.elements, 2, MAX_ELEMENTS)
+
+
+def _targets(args: argparse.Namespace) -> list[Target]:
+    count = len(args.targets)
+    columns = []
+    for flag, values in (
+        ("--width", args.widths_deg),
+        ("--weights", args.weights),
+        ("--sigma-deg", args.sigma_deg),
+    ):
+        if len(values) not in (1, count):
+            raise InputError(f"{flag} has {len(values)} values for {count} targets")
+        columns.append(values * count if len(values) == 1 else values)
+    return [Target(*row) for row in zip(args.targets, *columns, strict=True)]
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    """Refuse before the search what would otherwise fail after it."""
+    Options(active=1, length=args.length, phase_bits=args.phase_bits)
+    number("sample_rate_hz", args.sample_rate_hz, 1, sigmf.MAX_SAMPLE_RATE_HZ)
+    for path in args.out:
+        export.check_destination(path)
+    for path in args.plot:
+        figure.check_destination(path)
+
+
+def _show(progress: Progress, done: int, total: int, best_cost: float) -> None:
+    if done == 0:
+        progress.tell(f"exact: {count_text(total)} masks; Ctrl-C returns the best so far")
+    else:
+        progress.advance(done, total, f", best cost {best_cost:.6g}")

@@ -1,0 +1,1 @@
+"""What a design gives its user: figures of merit, text, a plot and files."""
