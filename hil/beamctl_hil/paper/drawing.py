@@ -1,0 +1,62 @@
+"""The panels that the experiments' figures are made of."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from beamctl.optimizer.results import Design
+from beamctl.output.figure import new_figure
+from beamctl.output.merit import fine_grid_deg
+from beamctl_hil.paper.lab import METHODS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def panels(
+    titles: Sequence[str], height_in: float = 3.6, width_in: float = 5.0
+) -> tuple["Figure", list["Axes"]]:
+    """A row of titled panels."""
+    figure = new_figure(width_in * len(titles), height_in)
+    row = list(figure.subplots(1, len(titles), squeeze=False)[0])
+    for axes, title in zip(row, titles, strict=True):
+        axes.set_title(title)
+    return figure, row
+
+
+def style(label: str) -> dict[str, Any]:
+    """A method looks the same in every figure, and `exact` shows through where `cyclic` ties."""
+    colour = f"C{METHODS.index(label)}" if label in METHODS else "C5"
+    if label == "exact":
+        return {"label": label, "color": "k", "linestyle": ":"}
+    return {"label": label, "color": colour}
+
+
+def legend(figure: "Figure", axes: "Axes") -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
+
+
+def draw_patterns(axes: "Axes", designs: Mapping[str, Design]) -> None:
+    """Each over its own `α`, so that they share one goal."""
+    problem = next(iter(designs.values())).problem
+    axes.fill_between(
+        problem.array.grid_deg, problem.desired, step="mid", color="0.88", label="goal"
+    )
+    for label, design in designs.items():
+        azimuth_deg = fine_grid_deg(design)
+        pattern = design.problem.array.pattern(design.covariance, azimuth_deg)
+        axes.plot(azimuth_deg, pattern / design.alpha, lw=1.2, **style(label))
+    axes.set(xlim=(-90, 90), ylim=(0, None), xticks=range(-90, 91, 30))
+    axes.set(xlabel="azimuth (°)", ylabel="P / α")
+
+
+def draw_masks(axes: "Axes", designs: Mapping[str, Design]) -> None:
+    for row, design in enumerate(designs.values()):
+        fills = np.where(design.mask, "C0", "white")
+        axes.scatter(range(fills.size), [row] * fills.size, c=fills, edgecolors="C0")
+    axes.locator_params(axis="x", integer=True)
+    axes.set_yticks(range(len(designs)), list(designs))
+    axes.set(xlabel="element", ylim=(len(designs) - 0.5, -0.5))

@@ -1,0 +1,136 @@
+"""Runs each method on a scene once, and remembers every result for the final checks."""
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+import beamctl
+from beamctl.optimizer import counts
+from beamctl.optimizer.budget import Budget
+from beamctl.optimizer.options import Options
+from beamctl.optimizer.results import Design
+from beamctl.output.progress import Progress
+from beamctl.reference import admm, paper
+from beamctl.reference.alternation import CovarianceStep
+from beamctl.reference.terms import Matrix
+from beamctl_hil.paper.plan import Plan, Scene
+
+# `printed` is `paper` with the real R and the real-part cross term of the publication.
+METHODS = ("printed", "paper", "admm", "cyclic", "exact")
+_PAPER_FORMS = ("printed", "paper")
+_SOLVER_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Run:
+    design: Design
+    cycles: int | None
+    cpu_s: float
+
+
+@dataclass
+class Lab:
+    plan: Plan
+    progress: Progress
+    _steps: dict[tuple[Scene, bool], CovarianceStep] = field(default_factory=dict)
+    _designs: dict[tuple[Scene, str, int], Design] = field(default_factory=dict)
+
+    def design(self, scene: Scene, method: str, seed: int = 0) -> Design:
+        key = (scene, method, 0 if method == "exact" else seed)
+        if key not in self._designs:
+            self._designs[key] = self.run(scene, method, seed).design
+        return self._designs[key]
+
+    def typical(self, scene: Scene) -> dict[str, Design]:
+        """Each method's design of median cost over the plan's seeds."""
+        seeds = range(self.plan.seeds)
+        runs = {method: [self.design(scene, method, seed) for seed in seeds] for method in METHODS}
+        return {m: sorted(runs[m], key=lambda d: d.cost)[len(seeds) // 2] for m in METHODS}
+
+    def penalised(self, scene: Scene, method: str, penalty: float) -> Design:
+        """As `--penalty`, but a design for one count serves every penalty."""
+        if method in _PAPER_FORMS:
+            return self.run(scene, method, penalty=penalty).design
+        return counts.by_penalty(
+            lambda count, _: self.design(replace(scene, active=count), method),
+            self.design(scene, method),
+            Options(scene.active, penalty=penalty),
+            scene.elements,
+            0.0,
+        )
+
+    def timed(self, scene: Scene, method: str) -> Run:
+        """A run that finds no SDP solved already."""
+        return Lab(self.plan, self.progress).run(scene, method)
+
+    def run(
+        self,
+        scene: Scene,
+        method: str,
+        seed: int = 0,
+        *,
+        penalty: float | None = None,
+        start: Matrix | None = None,
+    ) -> Run:
+        self.progress.show(f"  {method}, {scene.active} of {scene.elements} elements, seed {seed}")
+        started_s = time.process_time()
+        if method in ("cyclic", "exact"):
+            return Run(_compiled(scene, method, seed), None, time.process_time() - started_s)
+        printed = method == "printed"
+        options = Options(
+            scene.active,
+            "paper" if printed else method,
+            penalty=penalty,
+            seed=seed,
+            real_covariance=printed,
+            real_cross_term=printed,
+        )
+        key = (replace(scene, active=0), printed)
+        step = self._steps.setdefault(key, CovarianceStep(scene.problem(), options))
+        if method == "admm":
+            outcome = admm.run(step, options, Budget(self.plan.admm_budget_ms))
+        else:
+            outcome = paper.run(step, options, Budget(), start)
+        return Run(outcome.design, outcome.cycles, time.process_time() - started_s)
+
+    def faults(self) -> list[str]:
+        """Where `cyclic` lost to a reference method, or `exact`'s bound lay above a true cost."""
+        lowest: dict[Scene, float] = {}
+        for (scene, method, _), design in self._designs.items():
+            if method not in ("cyclic", "exact"):
+                lowest[scene] = min(lowest.get(scene, math.inf), design.cost)
+        faults = []
+        for (scene, method, seed), design in self._designs.items():
+            rival = lowest.get(scene, math.inf)
+            if method == "cyclic" and design.cost > rival * (1 + _SOLVER_TOLERANCE):
+                faults.append(
+                    f"cyclic, seed {seed}, costs {design.cost:.6g} > {rival:.6g}: {scene}"
+                )
+            if (design.lower_bound or 0) > rival:
+                faults.append(f"exact's bound is {design.lower_bound:.6g} > {rival:.6g}: {scene}")
+        return faults
+
+
+def random_correlation(elements: int, seed: int, *, real: bool) -> Matrix:
+    """A Wishart matrix, scaled to a unit diagonal."""
+    parts = np.random.default_rng([seed, elements]).standard_normal((2, elements, elements))
+    factor = parts[0] + (0j if real else 1j * parts[1])
+    factor /= np.linalg.norm(factor, axis=1, keepdims=True)
+    return np.asarray(factor @ factor.conj().T)
+
+
+def _compiled(scene: Scene, method: str, seed: int) -> Design:
+    design = beamctl.design(
+        scene.elements,
+        scene.active,
+        scene.targets_deg,
+        scene.width_deg,
+        scene.cross_weight,
+        method,
+        seed=seed,
+    )
+    if design.stop == "interrupted":
+        raise KeyboardInterrupt
+    return design

@@ -1,0 +1,77 @@
+"""The paper's scenes, and how much of each experiment to run."""
+
+from dataclasses import dataclass
+
+from beamctl.optimizer.array import Array
+from beamctl.optimizer.goal import Beam, Goal
+from beamctl.optimizer.problem import Problem
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Beams of one width, from a uniform array at half a wavelength."""
+
+    elements: int
+    active: int
+    targets_deg: tuple[float, ...]
+    width_deg: float
+    cross_weight: float = 1.0
+
+    def problem(self) -> Problem:
+        beams = tuple(Beam(azimuth_deg, self.width_deg) for azimuth_deg in self.targets_deg)
+        array = Array(Array.uniform_positions(self.elements))
+        return Problem(array, Goal(beams, self.cross_weight))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`small` and `large` are `(M, N)`. Only the paper's own sizes can be `judged`."""
+
+    small: tuple[int, int]
+    large: tuple[int, int]
+    seeds: int
+    cross_weights: tuple[float, ...]
+    scales: tuple[int, ...]
+    penalties: tuple[float, ...]
+    starts: int
+    admm_starts: int
+    admm_budget_ms: float | None
+    judged: bool
+
+    @property
+    def three_lobes(self) -> Scene:
+        return Scene(*self.small, (-50, 0, 50), 20)
+
+    @property
+    def one_lobe(self) -> Scene:
+        return Scene(*self.small, (0,), 60)
+
+    @property
+    def five_lobes(self) -> Scene:
+        return Scene(*self.large, (-60, -30, 0, 30, 60), 10)
+
+
+FULL = Plan(
+    small=(15, 10),
+    large=(20, 15),
+    seeds=5,
+    cross_weights=(0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.5, 1),
+    scales=(1, 2, 3, 4),
+    penalties=(1, 0.1, 0.03, 0.02, 0.01, 0.005, 0.003, 0.001),
+    starts=1000,
+    admm_starts=10,
+    admm_budget_ms=None,
+    judged=True,
+)
+QUICK = Plan(
+    small=(6, 4),
+    large=(8, 6),
+    seeds=1,
+    cross_weights=(0, 0.2, 1),
+    scales=(1, 2),
+    penalties=(0.1, 0.01, 0.001),
+    starts=8,
+    admm_starts=2,
+    admm_budget_ms=30,
+    judged=False,
+)
