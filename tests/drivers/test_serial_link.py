@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from beamctl.frontend.interface import Requirements
+from beamctl.frontend.supervisor import Supervisor
+from beamctl_drivers.serial.driver import SerialDriver
 from beamctl_drivers.serial.frames import Frame, FrameReader
 from beamctl_drivers.serial.host import MAX_RETRIES, Host
 from beamctl_drivers.serial.messages import REPLY_BIT, Identity, Kind, Reply, Status
@@ -99,14 +101,15 @@ def test_a_hung_control_loop_is_muted_and_then_restored(link):
 
 
 def test_frames_held_in_a_buffer_cannot_undo_the_watchdog(link, replay_board):
+    link.put_on_air(random_design(2))
     link.inject("stall 2")
     link.written.clear()
-    link.submit(random_design(2))
+    link.submit(random_design(3))
     link.run(1.2)
     link.alive = False
     assert {Kind.HEARTBEAT, Kind.LATCH, Kind.HELLO} <= set(kinds_in(link.written))
     link.run(3)
-    assert [e["seq"] for e in link.events if e["event"] == "latched"] == [1]
+    assert [e["seq"] for e in link.events if e["event"] == "latched"] == [1, 2]
     assert link.last["reason"] == "watchdog"
     link.device.assert_firmware_agrees(replay_board)
 
@@ -128,7 +131,9 @@ def test_a_long_transfer_delays_neither_heartbeat_nor_mute(monkeypatch, baud, wi
 def test_a_slow_link_carries_the_newest_design_at_the_stated_rate(monkeypatch, baud):
     link = SimulatedLink(monkeypatch, baud)
     rate_hz = link.driver.max_rate_hz(DEFAULTS)
-    link.put_on_air(random_design(0))
+    for seq in (1001, 1002, 1003):
+        link.put_on_air(random_design(seq))
+    link.events.clear()
     for seq in range(1, 101):
         link.submit(random_design(seq))
         link.run(0.2 / rate_hz)
@@ -138,6 +143,14 @@ def test_a_slow_link_carries_the_newest_design_at_the_stated_rate(monkeypatch, b
     )
     assert link.state.counters["retries"] == 0
     assert link.run(10, lambda: link.last["seq"] == 100) < 2.1 / rate_hz
+
+
+def test_a_line_far_slower_than_its_baud_rate_keeps_its_heartbeats(monkeypatch):
+    link = SimulatedLink(monkeypatch, 9600)
+    link.supervisor = Supervisor(SerialDriver("simulated", baud=921_600))
+    for seq in range(10):
+        link.put_on_air(random_design(seq))
+    assert link.state.counters["connections"] == 1
 
 
 def test_a_mute_between_two_designs_is_not_skipped(link):

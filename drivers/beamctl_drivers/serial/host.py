@@ -220,6 +220,6 @@ class Host:
         elif isinstance(task, Transfer) and request.kind != Kind.HEARTBEAT:
             if task.acknowledge(reply.staged_bytes):
                 self._retries = 0
-                self._pacing.grow()
+                self._pacing.on_progress(now_s - request.sent_s)
             if reply.status == Status.GAP and request.attempt == self._attempt:
                 self._retry(now_s)

@@ -9,6 +9,7 @@ from beamctl_drivers.serial.messages import LATCH, MAX_CHUNK_BYTES, MIN_CHUNK_BY
 
 _CHUNK_S = 0.010
 _WINDOW_S = 0.025
+_LONGEST_ROUND_TRIP_S = 0.2
 _SMALLEST_USEFUL_CHUNK_BYTES = 32
 _STAGE_OVERHEAD_BYTES = OVERHEAD_BYTES + STAGE.size
 # SLIP escapes two of the 256 byte values.
@@ -18,22 +19,26 @@ _ESCAPED = 1 + 2 / 256
 class Pacing:
     """At most `window` chunks await a reply, which is all that a mute can queue behind.
 
-    Chunks shrink on a noisy line, where a short frame is likelier to get through.
+    Chunks start small and grow. They shrink on a noisy line, where a short frame is likelier to
+    get through, and on one that is slower than its baud rate, such as a radio modem's.
     """
 
     def __init__(self, baud: int, max_chunk_bytes: int = MAX_CHUNK_BYTES) -> None:
         self.byte_s = BITS_A_BYTE / baud
         wanted = max(int(_CHUNK_S / self.byte_s), _SMALLEST_USEFUL_CHUNK_BYTES)
         self._full_bytes = min(wanted, max(max_chunk_bytes, MIN_CHUNK_BYTES), MAX_CHUNK_BYTES)
-        self.chunk_bytes = self._full_bytes
+        self.chunk_bytes = min(self._full_bytes, _SMALLEST_USEFUL_CHUNK_BYTES)
         self.frame_s = (self._full_bytes + _STAGE_OVERHEAD_BYTES) * self.byte_s
         self.window = min(max(int(_WINDOW_S / self.frame_s), 2), 4)
 
     def shrink(self) -> None:
         self.chunk_bytes = max(self.chunk_bytes // 2, MIN_CHUNK_BYTES)
 
-    def grow(self) -> None:
-        self.chunk_bytes = min(self.chunk_bytes + self.chunk_bytes // 8, self._full_bytes)
+    def on_progress(self, round_trip_s: float) -> None:
+        if round_trip_s > _LONGEST_ROUND_TRIP_S:
+            self.shrink()
+        else:
+            self.chunk_bytes = min(self.chunk_bytes + self.chunk_bytes // 8, self._full_bytes)
 
     def max_rate_hz(self, image_bytes: int, reply_bytes: int) -> float:
         """Designs a second on a clean line: the chunks, the latch and the wait for its reply."""
