@@ -78,7 +78,8 @@ class Run:
         if job is None:
             return "none was due"
         try:
-            solution = self._solver.solve(job, Budget(job.budget_ms, job.repeatable))
+            # Counting work in place of time makes the replay itself repeat, on any machine.
+            solution = self._solver.solve(job, Budget(job.budget_ms, repeatable=True))
         except BeamctlError as error:
             self._solver.reset()
             self._controller.fail(job, str(error), recorded["now_s"])

@@ -39,13 +39,14 @@ def chart(status: Message, design: Message, columns: int, rows: int, glyphs: Gly
     azimuth_deg = (np.arange(samples) + 0.5) * 180 / samples - 90
     levels_db = gain_db(status, design, azimuth_deg).reshape(width, -1).max(axis=1)
     top_db = 5 * math.ceil(max(levels_db.max(), 1) / 5)
-    heights = (1 + (levels_db - top_db) / _RANGE_DB) * height
+    step_db = round(_RANGE_DB / height)
+    heights = height + (levels_db - top_db) / step_db
     styles = _column_styles(status, design, width)
     lines = []
     for row in range(height):
         fill = np.clip(heights - (height - 1 - row), 0, 1) * (len(glyphs.levels) - 1)
         cells = [glyphs.levels[level] for level in np.rint(fill).astype(int)]
-        label = f"{round(top_db - row * _RANGE_DB / height):+} dB " if row % 2 == 0 else ""
+        label = f"{top_db - row * step_db:+} dB " if row % 2 == 0 else ""
         lines.append([Span(label.rjust(MARGIN_COLUMNS), "dim"), *_runs(cells, styles)])
     return [*lines, _markers(design, styles, glyphs), _scale(width)]
 
