@@ -71,17 +71,18 @@ def _elements(args: argparse.Namespace) -> int:
 
 
 def _targets(args: argparse.Namespace) -> list[Target]:
-    count = len(args.targets)
+    """With no targets, a stand-in checks the widths and weights all the same."""
+    count, azimuths_deg = len(args.targets), args.targets or (0.0,)
     columns = []
     for flag, values in (
         ("--width", args.widths_deg),
         ("--weights", args.weights),
         ("--sigma-deg", args.sigma_deg),
     ):
-        if len(values) not in (1, count):
+        if len(values) not in (1, len(azimuths_deg)):
             raise InputError(f"{flag} has {len(values)} values for {count} targets")
-        columns.append(values * count if len(values) == 1 else values)
-    return [Target(*row) for row in zip(args.targets, *columns, strict=True)]
+        columns.append(values * len(azimuths_deg) if len(values) == 1 else values)
+    return [Target(*row) for row in zip(azimuths_deg, *columns, strict=True)][:count]
 
 
 def _check_outputs(args: argparse.Namespace) -> None:

@@ -1,0 +1,31 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+from beamctl_hil.cli.main import main
+from beamctl_hil.paper import lab
+from beamctl_hil.paper.experiments import EXPERIMENTS
+
+
+def test_quick_mode_runs_every_experiment(tmp_path, capsys):
+    assert main(["paper", "--quick", "--out", str(tmp_path)]) == 0
+    out, err = capsys.readouterr()
+    table = json.loads((tmp_path / "table.json").read_text())
+    assert out == (tmp_path / "table.md").read_text()
+    assert (table["format_version"], table["faults"]) == (1, [])
+    for name in EXPERIMENTS:
+        assert name in err
+        assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+    costs = [row["values"] for row in table["rows"] if row["quantity"].endswith(": J")]
+    assert len(costs) == 6
+    for cost in costs:
+        assert cost["exact"] == pytest.approx(min(cost.values()), rel=1e-3)
+    assert {row["holds"] for row in table["rows"]} == {None}
+
+
+def test_it_fails_when_cyclic_loses(tmp_path, capsys, monkeypatch):
+    compiled = lab._compiled
+    monkeypatch.setattr(lab, "_compiled", lambda *scene: replace(compiled(*scene), cost=9.0))
+    assert main(["paper", "--quick", "--only", "one-lobe", "--out", str(tmp_path)]) == 1
+    assert "check failed: cyclic" in capsys.readouterr().err
