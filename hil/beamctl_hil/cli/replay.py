@@ -3,8 +3,6 @@
 import argparse
 import json
 import math
-import sys
-import time
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -14,10 +12,10 @@ from beamctl.errors import InputError, import_extra
 from beamctl.files.text import printable
 from beamctl.optimizer.checks import number
 from beamctl.settings.load import parse_assignments
+from beamctl_hil.cli.scenario_options import Progress
 from beamctl_hil.replay.compare import Summary
 
 _DIFFERENCES_SHOWN = 20
-_PROGRESS_PERIOD_S = 2.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,9 +42,10 @@ def run(args: argparse.Namespace) -> int:
     paths = _files(args.recordings)
     from beamctl_hil.replay.player import Player
 
-    player, progress = Player(args.set, tolerance), _Progress()
+    player, progress = Player(args.set, tolerance), Progress()
     for path in paths:
-        player.play(path, progress)
+        player.play(path, lambda done: progress.show(f"replayed {done.designs} designs"))
+    progress.clear()
     summary = player.summary
     if summary.designs == summary.skipped:
         raise InputError("the recording holds no design that can be replayed")
@@ -59,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _files(given: Sequence[Path]) -> list[Path]:
-    """In a directory, a file that was cut before its header is passed over."""
+    """In a directory, a file that a power cut left empty is passed over."""
     from beamctl.ops.recording.reader import recording_files
 
     paths = []
@@ -74,16 +73,6 @@ def _files(given: Sequence[Path]) -> list[Path]:
             raise InputError(f"{path}: holds no recording")
         paths += found
     return paths
-
-
-class _Progress:
-    def __init__(self) -> None:
-        self._told_s = time.monotonic()
-
-    def __call__(self, summary: Summary) -> None:
-        if time.monotonic() - self._told_s >= _PROGRESS_PERIOD_S:
-            self._told_s = time.monotonic()
-            print(f"replayed {summary.designs} designs", file=sys.stderr)
 
 
 def _in_words(summary: Summary, tolerance: float) -> list[str]:

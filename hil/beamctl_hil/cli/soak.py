@@ -2,18 +2,16 @@
 
 import argparse
 import json
-import sys
-import time
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import NamedTuple
 
 from beamctl.errors import BeamctlError
+from beamctl_hil.cli.scenario_options import Progress
 from beamctl_hil.soak import trials
 from beamctl_hil.soak.bars import Figure
 from beamctl_hil.soak.startup import startup
 
-_PROGRESS_PERIOD_S = 5.0
 _VERDICTS = {True: "pass", False: "FAIL", None: ""}
 
 
@@ -59,20 +57,15 @@ def run(args: argparse.Namespace) -> int:
 
 def _run_trial(name: str, *, quick: bool) -> list[Figure]:
     trial = _TRIALS[name]
-    count, told_s = trial.quick_count if quick else trial.full_count, time.monotonic()
-
-    def progress(done: int) -> None:
-        nonlocal told_s
-        if time.monotonic() - told_s >= _PROGRESS_PERIOD_S:
-            told_s = time.monotonic()
-            print(f"{name}: {done} of {count}", file=sys.stderr)
-
-    print(f"{name}: starting", file=sys.stderr)
+    count, progress = trial.quick_count if quick else trial.full_count, Progress()
+    progress.tell(f"{name}: starting")
     try:
-        return [*trial.run(count, progress), Figure("crashes_or_hangs", 0, "=", 0)]
+        figures = trial.run(count, lambda done: progress.show(f"{name}: {done} of {count}"))
     except BeamctlError as error:
-        print(f"{name}: {error}", file=sys.stderr)
+        progress.tell(f"{name}: {error}")
         return [Figure("crashes_or_hangs", 1, "=", 0)]
+    progress.clear()
+    return [*figures, Figure("crashes_or_hangs", 0, "=", 0)]
 
 
 def _row(figure: Figure) -> str:

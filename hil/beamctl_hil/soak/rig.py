@@ -4,7 +4,6 @@ import os
 import re
 import socket
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,6 +16,7 @@ from beamctl.client import Client
 from beamctl.errors import BeamctlError
 from beamctl.messages.wire import Message, unpack
 from beamctl.settings import Settings, load_settings
+from beamctl_hil.loop.tether import tethered
 from beamctl_hil.soak.garbage import Frames
 
 TIMEOUT_S = 30.0
@@ -61,7 +61,8 @@ def _hears_ready(manager: socket.socket) -> bool:
         return False
 
 
-def serve_command(directory: Path, overrides: Sequence[str] = ()) -> tuple[list[str], Settings]:
+def serve_arguments(directory: Path, overrides: Sequence[str] = ()) -> tuple[list[str], Settings]:
+    """What follows `python` to start a service, and the settings that it will have."""
     with ExitStack() as stack:
         probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in _SOCKETS]
         words = [
@@ -70,7 +71,7 @@ def serve_command(directory: Path, overrides: Sequence[str] = ()) -> tuple[list[
         ]
     words += [f"safety.state_file={directory / 'state.json'}", *overrides]
     flags = [f"--set={word}" for word in words]
-    return [sys.executable, "-m", "beamctl", "serve", *flags], load_settings(None, words)
+    return ["-m", "beamctl", "serve", *flags], load_settings(None, words)
 
 
 class Rig:
@@ -134,8 +135,8 @@ class Rig:
 def open_rig(*overrides: str) -> Iterator[Rig]:
     with ExitStack() as stack:
         directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="beamctl-soak-")))
-        command, settings = serve_command(directory, overrides)
-        process, _ = stack.enter_context(started(command, directory))
+        arguments, settings = serve_arguments(directory, overrides)
+        process, _ = stack.enter_context(started(tethered(*arguments), directory))
         context: zmq.Context[Socket] = zmq.Context()
         stack.callback(context.destroy, linger=0)
         yield Rig(process, settings, context)

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from beamctl_hil.soak.bars import Figure
-from beamctl_hil.soak.rig import serve_command, started
+from beamctl_hil.soak.rig import serve_arguments, started
 from beamctl_hil.soak.trials import Progress
 
 _BARE_SCRIPT = """\
@@ -36,7 +36,8 @@ def startup(count: int, progress: Progress) -> list[Figure]:
         for turn in range(count + 1):
             with started([sys.executable, str(script)], directory, bare_env) as (_, taken_s):
                 bare_s.append(taken_s)
-            with started(serve_command(directory)[0], directory) as (_, taken_s):
+            arguments, _ = serve_arguments(directory)
+            with started([sys.executable, *arguments], directory) as (_, taken_s):
                 service_s.append(taken_s)
             progress(turn)
     bare, service = statistics.median(bare_s[1:]), statistics.median(service_s[1:])
