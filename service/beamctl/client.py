@@ -55,7 +55,8 @@ class Client:
         self.timeout_s = timeout_s
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._sockets: dict[zmq.SocketType, zmq.Socket[bytes]] = {}
-        self._heard = self._subscribed = False
+        self._hang_ups: zmq.Socket[bytes] | None = None
+        self._subscribed = False
         self._seq = 0
 
     def __enter__(self) -> Self:
@@ -66,7 +67,25 @@ class Client:
 
     def close(self) -> None:
         """Waits up to a second for what was sent to leave."""
+        self._stop_monitor()
         self._context.destroy()
+
+    def wait_for_service(self) -> None:
+        """Return once the service listens to this client. Until then a message would vanish."""
+        # A connection's end shows late on the socket itself, so a monitor watches for it.
+        if self._hang_ups and _readable(self._hang_ups, 0):
+            self._stop_monitor()
+            self._sockets.pop(zmq.XPUB).close(linger=0)
+        socket = self._socket(zmq.XPUB)
+        if self._hang_ups is None:
+            if not _readable(socket, self.timeout_s):
+                self._sockets.pop(zmq.XPUB).close(linger=0)
+                raise self._no_service(zmq.XPUB)
+            address = f"inproc://hang-ups-{time.monotonic_ns()}"
+            socket.monitor(address, zmq.EVENT_DISCONNECTED)
+            self._hang_ups = self._context.socket(zmq.PAIR)
+            self._hang_ups.rcvhwm = 0  # A full monitor would block ZeroMQ's own thread.
+            self._hang_ups.connect(address)
 
     def send(
         self,
@@ -81,12 +100,13 @@ class Client:
 
         A target is an azimuth in degrees, a `Target`, or a map with the keys of the message.
         """
-        self._seq = self._seq + 1 if seq is None else seq
+        seq = self._seq + 1 if seq is None else seq
         listed = [_as_map(target) for target in targets]
-        data = _encode(seq=self._seq, source=source, targets=listed, age_s=age_s, time_s=time_s)
+        data = _encode(seq=seq, source=source, targets=listed, age_s=age_s, time_s=time_s)
         parse_doa(decode(data))
         self._publish(b"doa", data)
-        return self._seq
+        self._seq = seq
+        return seq
 
     def send_attitude(
         self,
@@ -178,14 +198,14 @@ class Client:
         return reply
 
     def _publish(self, topic: bytes, data: bytes) -> None:
-        """A message sent before the service has subscribed would vanish, so wait for that."""
-        socket = self._socket(zmq.XPUB)
-        while _readable(socket, 0 if self._heard else self.timeout_s):
-            self._heard = socket.recv().startswith(b"\x01")
-        if not self._heard:
-            raise self._no_service(zmq.XPUB)
-        socket.send(topic, zmq.SNDMORE)
-        socket.send(data)
+        self.wait_for_service()
+        self._socket(zmq.XPUB).send_multipart([topic, data])
+
+    def _stop_monitor(self) -> None:
+        if self._hang_ups:
+            self._sockets[zmq.XPUB].disable_monitor()
+            self._hang_ups.close()
+            self._hang_ups = None
 
     def _socket(self, kind: zmq.SocketType) -> zmq.Socket[bytes]:
         if self._context.closed:

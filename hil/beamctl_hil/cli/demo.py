@@ -21,8 +21,8 @@ from beamctl_hil.scoring.result import score
 
 _LINE_EVERY_S = 0.4
 _COLUMN_DEG = 4
-_SHADES = " .:+#"
-_SHADE_EDGES_DB = (-6, -2, 1, 4)
+_SHADES = " .+#"
+_SHADE_EDGES_DB = (-1, 1.5, 3.5)
 _WIDTH = len(PATTERN_DEG[::_COLUMN_DEG])
 
 

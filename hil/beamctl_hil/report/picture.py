@@ -45,7 +45,7 @@ def as_png(scenario: Scenario, trace: Trace) -> bytes:
     below.imshow(
         series.elements().T, extent=extent, vmin=OFF, vmax=FAILED_BUT_ON, **states, **cells
     )
-    below.set(xlabel="time, s", ylabel="element")
+    below.set(xlabel="time, s", ylabel="element", yticks=range(0, elements, 2))
     below.set_title("Elements on (blue) and failed (pink)", loc="left")
 
     data = io.BytesIO()

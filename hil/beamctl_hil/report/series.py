@@ -10,7 +10,7 @@ from beamctl_hil.loop.radar import Look
 from beamctl_hil.loop.run import Trace
 
 MAX_COLUMNS = 900
-PATTERN_RANGE_DB = (-15.0, 10.0)
+PATTERN_RANGE_DB = (-9.0, 9.0)
 OFF, ON, FAILED, FAILED_BUT_ON = range(4)
 
 

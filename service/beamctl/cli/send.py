@@ -42,13 +42,14 @@ def run(args: argparse.Namespace) -> int:
     updates = read_updates(args.file)
     tally = _Tally(name("--source", args.source))
     with connection.connect(args) as client:
-        client.skip_to_now()
-        _play(client, updates, args.speed, tally)
-        answered = tally.listen(client, client.timeout_s + tally.budget_s, until_seq=len(updates))
-    summary = tally.summary(updates)
-    print(json.dumps(summary) if args.json else _in_words(summary))
-    if not answered:
-        raise BeamctlError("no design answered the last update")
+        client.wait_for_service()
+        watching = _watch(client)
+        try:
+            _play(client, updates, args.speed, tally)
+            if watching:
+                _await_last_design(client, tally)
+        finally:
+            print(json.dumps(tally.summary()) if args.json else _in_words(tally.summary()))
     return 0
 
 
@@ -88,7 +89,9 @@ class _Tally:
     """What the service made of this source's updates."""
 
     source: str
-    budget_s: float = 0.0
+    updates: int = 0
+    targets: int = 0
+    solving: bool = False
     rejects: int = 0
     modes: dict[str, int] = field(default_factory=lambda: {"track": 0, "search": 0, "muted": 0})
     solve_ms: list[float] = field(default_factory=list)
@@ -108,11 +111,11 @@ class _Tally:
                 time.sleep(min(max(deadline_s - time.monotonic(), 0), 0.001))
         return True
 
-    def summary(self, updates: Sequence[tuple[float, list[Message]]]) -> Message:
+    def summary(self) -> Message:
         ordered = sorted(self.solve_ms) or [0.0]
         return {
-            "updates": len(updates),
-            "targets": sum(len(targets) for _, targets in updates),
+            "updates": self.updates,
+            "targets": self.targets,
             "designs": len(self.solve_ms),
             "modes": self.modes,
             "rejects": self.rejects,
@@ -128,10 +131,20 @@ class _Tally:
             self.solve_ms.append(message["solve_ms"])
             self.last_seq = message["doa_seq"]
         elif topic == "status":
-            self.budget_s = 2 * max(message["budget_ms"], message["latency_ms"]["max"]) / 1000
+            self.solving = message["solving"]
         elif topic == "reject":
             self.rejects += 1
             print(f"reject: {printable(message['reason'], 300)}", file=sys.stderr)
+
+
+def _watch(client: Client) -> bool:
+    """The output socket only feeds the summary, so the rows go out without it."""
+    try:
+        client.skip_to_now()
+    except BeamctlError:
+        print("the output socket does not answer, so no designs are counted", file=sys.stderr)
+        return False
+    return True
 
 
 def _play(
@@ -145,11 +158,18 @@ def _play(
     for seq, (time_s, targets) in enumerate(updates, 1):
         tally.listen(client, started_s + (time_s - first_s) / speed - time.monotonic())
         client.send(targets, source=tally.source, seq=seq, time_s=time_s)
-        if seq == 1:
-            started_s = time.monotonic()  # The first one waited for the connection.
+        tally.updates, tally.targets = seq, tally.targets + len(targets)
         if time.monotonic() - told_s >= _PROGRESS_PERIOD_S:
             told_s = time.monotonic()
             print(f"sent {seq} of {len(updates)}", file=sys.stderr)
+
+
+def _await_last_design(client: Client, tally: _Tally) -> None:
+    """Waits for as long as the service says that it is at work."""
+    while not tally.listen(client, client.timeout_s, until_seq=tally.updates):
+        if not tally.solving or tally.rejects:
+            raise BeamctlError("no design answered the last update")
+        tally.solving = False
 
 
 def _in_words(summary: Message) -> str:

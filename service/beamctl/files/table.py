@@ -147,10 +147,17 @@ def _columns(path: Location, header: _Header, wanted: Sequence[str]) -> dict[str
     for name, key in keys.items():
         if header.names.count(key) > 1:
             raise line_error(path, header.line, f"the header has the column {name} twice")
-        if key not in header.names and (near := get_close_matches(key, others, 1, 0.87)):
+        if key not in header.names and (near := _near_misses(name, others)):
             position = header.names.index(near[0]) + 1
             raise line_error(path, header.line, f"column {position} is unknown; is it {name}?")
     return {name: header.names.index(key) for name, key in keys.items() if key in header.names}
+
+
+def _near_misses(name: str, others: Sequence[str]) -> list[str]:
+    """The columns that look like `name` misspelt, without its unit, or in radians."""
+    stem = name.partition("_")[0]
+    unitless = [other for other in others if other in (stem, f"{stem}rad")]
+    return unitless or get_close_matches(_column_name(name), others, 1, 0.87)
 
 
 def _records(

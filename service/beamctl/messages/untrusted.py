@@ -35,7 +35,7 @@ class Refusal(InputError):
 
     def __init__(self, field: str, cause: str, detail: str = "") -> None:
         super().__init__(f"{field} {cause}{detail}")
-        self.kind = (field, cause)
+        self.kind = (field.partition("[")[0], cause)
 
     def inside(self, parent: str) -> "Refusal":
         self.args = (f"{parent}.{self}",)

@@ -21,7 +21,7 @@ def array_map(array: NDArray[Any]) -> Message:
 def pack(message: Message) -> bytes:
     """Any message but a design. Here a NumPy array is a list, and a dataclass a map."""
     try:
-        data: bytes = msgpack.packb(message, default=_builtin)
+        data: bytes = msgpack.packb(message, default=_builtin, unicode_errors="replace")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"the message cannot be encoded: {error}") from None
     return data

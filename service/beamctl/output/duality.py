@@ -11,6 +11,7 @@ from beamctl.optimizer.results import Design
 
 _CLOSE = 1e-4  # a relative gap that is not worth narrowing
 _ROUNDS, _STEPS = 3, 150
+_PRODUCTS = 400_000_000  # in one round, so that a large array takes fewer steps
 
 _Matrix = NDArray[np.complex128]
 
@@ -69,7 +70,8 @@ class _Cost:
             pull -= factor * (pull * factor.conj()).sum(axis=1, keepdims=True).real
             return cost, (2 * pull / lengths).ravel().view(np.float64)
 
-        options = {"maxiter": _STEPS, "ftol": 1e-13, "gtol": 1e-9}
+        steps = min(_STEPS, 1 + _PRODUCTS // (start.size * self._weights.size))
+        options = {"maxiter": steps, "ftol": 1e-13, "gtol": 1e-9}
         numbers = start.ravel().view(np.float64)
         found = minimize(objective, numbers, jac=True, method="L-BFGS-B", options=options).x
         return _unit_rows(found.view(np.complex128).reshape(start.shape))

@@ -66,7 +66,7 @@ def solve_correlation(
             f"the limit for {form.solver} is {MAX_ACTIVE[form.solver]}"
         )
     correlation = np.eye(mask.size, dtype=np.complex128)
-    if on.size > 1 and problem.desired.any():
+    if on.size > 1:
         amplitudes = problem.array.amplitudes[on]
         block = _solve_block(problem, on, amplitudes / np.linalg.norm(amplitudes), form, limit_s)
         correlation[np.ix_(on, on)] = _repair(block)
@@ -112,7 +112,7 @@ def _pattern_term(
     basis = np.column_stack([2 * np.cos(phases), -2 * np.sin(phases), np.ones(len(phases))])
 
     roots = np.sqrt(problem.weights / problem.weights.size)
-    goal = roots * problem.desired / np.linalg.norm(roots * problem.desired)
+    goal = roots * problem.desired / (np.linalg.norm(roots * problem.desired) or 1.0)
     residual = roots[:, None] * basis
     residual -= np.outer(goal, goal @ residual)
     # The grid has many more points than the pattern has degrees of freedom.

@@ -32,10 +32,10 @@ class Inlet:
 
         In lock-step nothing may depend on how messages bunch, so they are read one at a time.
         """
-        read_s = monotonic()
+        last_s = read_s = monotonic()
         deadline_s = read_s + _LONGEST_DRAIN_S
         while read_s < deadline_s and (frames := self._read()) is not None:
-            read_s = monotonic()
+            last_s = read_s
             if frames:
                 topic = frames[0].buffer[:_TOPIC_BYTES_SHOWN].tobytes()
                 try:
@@ -44,7 +44,8 @@ class Inlet:
                     self._outlet.reject(_TOPICS.get(topic), str(refusal), refusal.kind)
             if self._journal.lock_step:
                 break
-        return read_s
+            read_s = monotonic()
+        return last_s
 
     def _accept(self, topic: bytes, frames: list[zmq.Frame], read_s: float) -> None:
         if len(frames) != 2:

@@ -53,7 +53,7 @@ class Loop:
         self._reporter = Reporter(
             controller, designer, frontend, self._commands, latch, outlet, journal
         )
-        others = [sockets.control, sockets.output, frontend.wake_fd, wake.fd]
+        others: list[Any] = [sockets.control, sockets.output, frontend.wake_fd, wake.fd]
         self._all: list[tuple[Any, int]] = [
             (source, int(zmq.POLLIN)) for source in [*inputs, *others]
         ]

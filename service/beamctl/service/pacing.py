@@ -22,6 +22,8 @@ class Pacer:
         return max(budget_ms * (1 - self._margin) - spent_ms, budget_ms / 10)
 
     def learn(self, budget_ms: float, solve_ms: float) -> None:
+        if solve_ms > budget_ms * (1 + _MOST_MARGIN):
+            return  # A stall, which no margin would have covered.
         step = _STEP * ((solve_ms > budget_ms) - _LATE_SHARE)
         self._margin = min(max(self._margin + step, _STEP), _MOST_MARGIN)
 

@@ -12,6 +12,7 @@ from beamctl.control.solver import Solver
 from beamctl.frontend.runner import FrontEnd
 from beamctl.ops import scheduling
 from beamctl.ops.metrics import Metrics
+from beamctl.optimizer.warmup import is_cached
 from beamctl.service.commands import requirements
 from beamctl.service.journal import Journal
 from beamctl.service.latch import Latch
@@ -53,6 +54,8 @@ def _assemble(settings: Settings, stack: ExitStack) -> Loop:
     path = state_path(settings.safety)
     latched = read_state(path, settings.array.elements)
     controller = Controller(settings, latched, calibration.gains if calibration else None)
+    if not all(map(is_cached, ("search", "codes"))):
+        structlog.get_logger().info("compiling the solver; `beamctl compile` does this beforehand")
     solver = Solver(controller.array, controller.options)
 
     sockets = Sockets(settings, keys)

@@ -53,12 +53,17 @@ class Sockets:
 
     def redial(self) -> None:
         """ZeroMQ never reconnects to a tracker that it dropped for an oversize frame."""
-        while self.trackers and self._monitor.poll(0):
-            lost = parse_monitor_message(self._monitor.recv_multipart())["endpoint"].decode()
-            known = self._endpoints.trackers
-            self._lost.update([lost] if lost in known else known)
-        while self.trackers and self._lost:
-            endpoint = self._lost.pop()
+        if self.trackers is None:
+            return
+        known = self._endpoints.trackers
+        abandoned: set[str] = set()
+        while self._monitor.poll(0):
+            event = parse_monitor_message(self._monitor.recv_multipart())
+            endpoint = event["endpoint"].decode()
+            meant = {endpoint} if endpoint in known else set(known)
+            lost = event["event"] == zmq.EVENT_DISCONNECTED
+            abandoned = abandoned | meant if lost else abandoned - meant
+        for endpoint in abandoned:
             with suppress(zmq.ZMQError):
                 self.trackers.disconnect(endpoint)
             self.trackers.connect(endpoint)
@@ -81,9 +86,10 @@ class Sockets:
         socket = self._open(zmq.SUB, MAX_FRAME_BYTES, _INPUT_BACKLOG)
         socket.subscribe(b"doa")
         socket.subscribe(b"attitude")
-        self._monitor = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        self._monitor = socket.get_monitor_socket(
+            zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+        )
         self._cleanup.callback(socket.disable_monitor)
-        self._lost: set[str] = set()
         socket.ipv6 = any("://[" in endpoint for endpoint in self._endpoints.trackers)
         for endpoint in self._endpoints.trackers:
             try:

@@ -12,6 +12,8 @@ from dataclasses import Field, fields
 from difflib import get_close_matches
 from typing import Any
 
+import msgpack
+
 from beamctl.errors import InputError
 from beamctl.files.text import Location, printable
 from beamctl.files.toml import read_toml
@@ -20,6 +22,7 @@ from beamctl.settings.endpoints import KEY_PATTERN, to_bind
 from beamctl.settings.model import Settings, TargetSettings
 
 MAX_TARGET_IDS = 256
+_MAX_NAMES = 640
 _MAX_NESTING = 8
 _SECTIONS: dict[str, Any] = {
     section.name: section.default_factory
@@ -46,13 +49,14 @@ def settings_from_dict(sections: Mapping[str, Any]) -> Settings:
 
 def with_changes(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """`settings` with every one of an operator's changes, or InputError."""
-    values = _checked(changes)
-    current = _checked(settings.to_dict())
-    for name, value in values.items():
+    values = _checked(settings.to_dict())
+    for name, value in _flatten(changes).items():
         declared = _declaration(name)
-        if not (declared and declared.metadata.get("live")) and value != current.get(name):
-            raise InputError(f"{name} cannot change while the service runs; it needs a restart")
-    return _build(current | values)
+        if not (declared and declared.metadata.get("live")):
+            shown = printable(name, 60)
+            raise InputError(f"{shown} cannot change while the service runs; it needs a restart")
+        values |= _checked({name: value})
+    return _build(values)
 
 
 def changed_names(changes: Mapping[str, Any]) -> list[str]:
@@ -114,7 +118,7 @@ def _key_or_path(directory: str, item: str) -> str:
 def _flatten(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in tables.items():
-        name = prefix + str(key).strip().casefold()
+        name = prefix + kinds.text("a setting's name", key).strip().casefold()
         if _nesting_exceeds(value, _MAX_NESTING):
             raise InputError(f"{printable(name, 60)} nests deeper than {_MAX_NESTING} levels")
         is_table = name in _SECTIONS or name.partition(".")[0] == "targets"
@@ -125,6 +129,8 @@ def _flatten(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         if twice := found.keys() & values.keys():
             raise InputError(f"{printable(min(twice), 60)} is set twice")
         values |= found
+        if len(values) > _MAX_NAMES:
+            raise InputError(f"there are more than {_MAX_NAMES} settings")
     return values
 
 
@@ -180,10 +186,11 @@ def _checked(tables: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _driver_option(name: str, value: Any) -> Any:
-    """Any value that JSON can hold."""
+    """Any value that can be shown in JSON and sent in a status message."""
     try:
         json.dumps(value, allow_nan=False)
-    except (TypeError, ValueError):
+        msgpack.packb(value)
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be text, a finite number, true, false or a list") from None
     return kinds.text(name, value) if isinstance(value, str) else value
 
@@ -199,7 +206,7 @@ def _build(values: Mapping[str, Any]) -> Settings:
             sections[section].setdefault("options", {})[key] = value
         elif value is not None:
             target_id, _, leaf = key.rpartition(".")
-            targets.setdefault(kinds.text("a target's id", target_id), {})[leaf] = value
+            targets.setdefault(target_id, {})[leaf] = value
     if len(targets) > MAX_TARGET_IDS:
         raise InputError(f"targets has {len(targets)} ids; the limit is {MAX_TARGET_IDS}")
     _infer(sections)

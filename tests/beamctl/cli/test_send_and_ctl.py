@@ -1,6 +1,10 @@
 """What `send` and `ctl` do with no service."""
 
+from concurrent.futures import ThreadPoolExecutor
+
+import msgpack
 import pytest
+import zmq
 
 from beamctl import InputError
 from beamctl.cli.main import main
@@ -16,6 +20,21 @@ def test_an_absent_service_is_reported(words, tmp_path, monkeypatch, capsys):
     nowhere = [f"--{name}=ipc://{name}" for name in ("input", "output", "control")]
     assert main([*words, *nowhere, "--timeout-s", "0.05"]) == 1
     assert "no service answered at ipc://" in capsys.readouterr().err
+
+
+def test_send_needs_only_the_input_socket(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rows.csv").write_text(HEADER + "0,a,1,\n0,b,2,3\n")
+    with zmq.Context() as context, context.socket(zmq.XSUB) as sink, ThreadPoolExecutor() as pool:
+        sink.bind("ipc://input")
+        sink.send(b"\x01doa")
+        received = pool.submit(lambda: sink.poll(10_000) and sink.recv_multipart())
+        flags = ["--input=ipc://input", "--output=ipc://nowhere", "--timeout-s=2"]
+        assert main(["send", "rows.csv", *flags]) == 0
+        assert msgpack.unpackb(received.result()[1])["targets"] == [
+            {"id": "a", "azimuth_deg": 1},
+            {"id": "b", "azimuth_deg": 2, "weight": 3},
+        ]
 
 
 def test_rows_of_one_time_are_one_update_wherever_they_stand(tmp_path):

@@ -80,6 +80,7 @@ def test_numbers_that_have_one_reading(read, cell, value):
         ("Title\ntime_s,id,bearing\n", "line 2: the header has no column azimuth_deg"),
         ("time_s,id,azimuth_deg,ID\n", "line 1: the header has the column id twice"),
         ("time_s,id,azimuth_deg,simga_deg\n", "line 1: column 4 is unknown; is it sigma_deg?"),
+        ("time_s,id,azimuth_deg,Sigma (rad)\n", "line 1: column 4 is unknown; is it sigma_deg?"),
         (CLEAN + "x" * 70_000, "line 4: is over 65,536 characters long"),
         (b"PK\x03\x04\0\0", "is a workbook"),
         (" \n", "is empty"),

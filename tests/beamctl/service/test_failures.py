@@ -29,7 +29,8 @@ PATIENT = "safety.stale_after_s=600"
 
 def test_the_latched_state_survives_a_kill_and_an_exit_mutes(tmp_path):
     (tmp_path / "state.json").write_text('{"version": 1, "mut')
-    with Service(tmp_path, PATIENT) as service:
+    with Service(tmp_path, PATIENT) as service, service.connect() as tracker:
+        tracker.send([5])
         assert "state file is unreadable" in service.receive("design")["muted_reason"]
         service.client.resume()
         assert service.client.set({"array.failed": [3]})["saved"]
@@ -37,7 +38,9 @@ def test_the_latched_state_survives_a_kill_and_an_exit_mutes(tmp_path):
         service.kill()
 
         service.start()
-        assert service.client.update([10])["muted_reason"] == "muted by an operator"
+        assert service.receive("design")["muted_reason"] == "muted by an operator"
+        tracker.send([10], seq=99)  # A client outlives the service.
+        service.receive("design", lambda design: design["doa_seq"] == 99)
         service.client.resume()
         design = service.client.update([10])
         assert_valid(design)

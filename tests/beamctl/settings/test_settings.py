@@ -83,6 +83,9 @@ def test_values_as_typed(word, expected):
         ("sockets.input=tcp://localhost:5556", "must all differ"),
         ("array.failed=" + "[" * 50 + "]" * 50, "nests deeper"),
         ("array.active", "must be KEY=VALUE"),
+        # Values that no status message could carry. The first was found by fuzzing.
+        ("frontend.\udc88=1", "a setting's name must be one line"),
+        ("frontend.baud=" + "9" * 30, "frontend.baud must be text, a finite number"),
     ],
 )
 def test_errors_name_the_cause(word, message):
@@ -110,6 +113,8 @@ def test_only_live_settings_change():
     for name, value in (("array.elements", 16), ("frontend.baud", 1)):
         with pytest.raises(InputError, match="needs a restart"):
             with_changes(Settings(), {name: value})
+    with pytest.raises(InputError, match="a setting's name must be text"):
+        with_changes(Settings(), {"targets": {b"a": {"weight": 2}}})
 
 
 _VALUES = st.recursive(

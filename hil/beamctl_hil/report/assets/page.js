@@ -45,7 +45,7 @@ function drawPattern(system) {
   chart.cells(looks, 181, (k, row) => heat((system.pattern[181 * k + row] - low) / (high - low)));
   const height = chart.bottom - chart.top;
   chart.cells(1, 100, (_, row) => heat(row / 99), [chart.right + 10, chart.top, 12, height]);
-  for (let level = low; level <= high; level += 5) {
+  for (let level = low; level <= high; level += 3) {
     const top = chart.bottom - ((level - low) / (high - low)) * height;
     chart.text(level === high ? `${level} dB` : level, chart.right + 26, top, "left");
   }
