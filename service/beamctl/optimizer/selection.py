@@ -26,13 +26,13 @@ class Selection:
         size = int(TUNE[18]) or min(max(320 // usable, 4), 20)
         self._patience = min(2 * self.masks - 2, 3000 if usable <= 32 else 1000)
         self.pool = pool = Pool()
-        pool.count, pool.size, pool.breadth = count, size, int(TUNE[19]) or 50
+        pool.count, pool.size, pool.breadth = count, size, int(TUNE[19]) or 20
         pool.state, pool.key = aligned(2, size, dtype=int)
         pool.cost = aligned(size)
         pool.members = aligned(size, usable, dtype=int)
         pool.factor = aligned(size, tables.factor_size)
         pool.seen = aligned(SEEN_SLOTS, dtype=int)
-        pool.promise, pool.pulls = aligned(count * usable), aligned(tables.factor_size)
+        pool.change, pool.pulls = aligned(count * usable), aligned(tables.factor_size)
 
     def search(self, new_goal: bool, until_s: float) -> bool:
         """Look for a better mask. True if the search stopped because it no longer improves."""

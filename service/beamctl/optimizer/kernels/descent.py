@@ -83,7 +83,7 @@ def descend(m: Model, limit: int, tolerance: float, cutoff: float) -> int:
         m.estimate = value - m.tune[10] * progress
         if step >= m.tune[11] and m.estimate > cutoff:
             return HOPELESS
-        if step >= WINDOW - 1 and progress <= tolerance * value + negligible(m):
+        if step >= WINDOW - 1 and progress <= tolerance * m.cost + negligible(m):
             return CONVERGED
     return LIMIT
 
@@ -102,7 +102,7 @@ def _objective(m: Model, x: Floats, slope: Floats) -> float:
     if m.shape == BALLS:
         value += _selection_penalty(m, x, slope)
     if m.shape == CIRCLES:
-        value += _along_circles(m, x, slope)
+        _along_circles(m, x, slope)
     else:
         _along_spheres(m, x, slope)
     m.iterations += 1
@@ -120,22 +120,12 @@ def _along_spheres(m: Model, x: Floats, slope: Floats) -> None:
 
 
 @kernel
-def _along_circles(m: Model, x: Floats, slope: Floats) -> float:
-    """Also add `sharpness · Σ (1 − cos Kφ)`, which draws phases to the `K = 2^bits` allowed."""
-    penalty = zero()
+def _along_circles(m: Model, x: Floats, slope: Floats) -> None:
     for i in range(m.count):
-        inverse = math.sqrt(m.length) / m.gain[m.members[i]]
+        inverse = m.length / m.gain[m.members[i]] ** 2
         for at in range(i * m.width, (i + 1) * m.width, STRIDE):
-            phase = inverse * load(x, at)
-            turned = load(slope, at) * conj(phase)
-            if m.sharpness > 0:
-                harmonic = phase
-                for _ in range(m.phase_bits):
-                    harmonic = harmonic * harmonic
-                penalty += phase * conj(phase) - harmonic
-                turned += m.sharpness * (1 << m.phase_bits) * inverse / 4 * harmonic
-            store(slope, at, (turned - real(turned)) * phase)
-    return m.sharpness * total(penalty).real
+            radial = inverse * real(load(slope, at) * conj(load(x, at)))
+            store(slope, at, load(slope, at) - radial * load(x, at))
 
 
 @inline
@@ -160,10 +150,10 @@ def _selection_penalty(m: Model, x: Floats, slope: Floats) -> float:
         excess += share
         undecided += share * (1 - share)
     for i in range(m.count):
-        rate = 2 * m.penalty * excess + m.sharpness * (1 - 2 * lit_share(m, x, i))
+        rate = m.price + 2 * m.penalty * excess + m.sharpness * (1 - 2 * lit_share(m, x, i))
         scale = -0.5 * rate / m.gain[m.members[i]] ** 2
         put(slope, dark_at(m, i), scale * get(x, dark_at(m, i)))
-    return m.penalty * excess**2 + m.sharpness * undecided
+    return (m.price + m.penalty * excess) * excess + m.sharpness * undecided
 
 
 @kernel

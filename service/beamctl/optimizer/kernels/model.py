@@ -88,6 +88,7 @@ class Model(Record):
     # What the descent runs on; see `descent`.
     work: FloatRows
     shape: int
+    price: float
     penalty: float
     sharpness: float
     wanted: int

@@ -30,7 +30,7 @@ class Pool(Record):
     tried: int
     fruitless: int  # masks tried since the best cost last fell
     breadth: int  # how many of a mask's most promising swaps are tried
-    promise: Floats  # scratch, one for each swap
+    change: Floats  # scratch, one for each swap
     pulls: Floats
 
 

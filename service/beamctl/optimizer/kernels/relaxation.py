@@ -36,11 +36,16 @@ from beamctl.optimizer.kernels.model import Model, put, random
 @kernel
 def _start(m: Model, wanted: int, scatter: float) -> None:
     m.count, m.wanted, m.shape, m.step_scale = m.usable, wanted, BALLS, 0.0
-    m.penalty, m.sharpness = 0.2, 0.0
+    m.price, m.penalty, m.sharpness = 0.0, 0.2, 0.0
     x = m.work[POINT]
     start_factor(m, x)
+    depth, cycles, phase = m.tune[29], m.tune[30], m.tune[31]
+    if scatter > 0:
+        depth, cycles, phase = m.tune[32], m.tune[33] * random(m), random(m)
     for i in range(m.count):
-        share = wanted / (m.usable + 0.5) * (1 - scatter * random(m))
+        share = wanted / (m.usable + 0.5)
+        wave = math.cos(math.tau * (cycles * m.position[m.members[i]] / m.aperture + phase))
+        share += min(share, 1 - share) * min(max(depth * wave + m.tune[5] * (2 * random(m) - 1), -0.97), 0.97)
         put(x, dark_at(m, i), 0j)
         normalise_row(m, x, i)
         put(x, dark_at(m, i), complex(m.gain[m.members[i]] * math.sqrt(1 / share - 1), 0.0))
@@ -52,16 +57,19 @@ def relax_and_round(m: Model, wanted: int, steps: int, scatter: float) -> None:
     """Leave a mask of `wanted` elements in `m`, with a factor for it."""
     _start(m, wanted, scatter)
     x = m.work[POINT]
-    m.sharpness = m.tune[0] / wanted * m.tune[3]
-    for stage in range(40):
+    descend(m, int(m.tune[0]), 1e-5, math.inf)
+    for stage in range(60):
+        excess, undecided = -float(wanted), 0.0
+        for i in range(m.count):
+            excess += lit_share(m, x, i)
+            undecided += lit_share(m, x, i) * (1 - lit_share(m, x, i))
+        if undecided < m.tune[20]:
+            break
+        m.price += 2 * m.penalty * excess
+        m.sharpness = max(m.sharpness * m.tune[1], m.tune[2] * m.cost / wanted)
+        m.penalty = m.tune[3] * (m.cost / wanted + m.tune[21] * m.sharpness) / math.sqrt(wanted)
         if descend(m, steps, 1e-5, math.inf) == EXPIRED:
             break
-        undecided = 0.0
-        for i in range(m.count):
-            undecided += lit_share(m, x, i) * (1 - lit_share(m, x, i))
-        if undecided < 0.25:
-            break
-        m.sharpness = max(m.sharpness * m.tune[1], m.tune[2] * m.cost / wanted)
     for i in range(wanted):
         brightest = i
         for j in range(i + 1, m.count):
@@ -84,7 +92,7 @@ def relaxed_bound(m: Model, wanted: int, until_s: float) -> float:
     descend(m, 3000, 1e-9, math.inf)
     x, lit, pulls = m.work[POINT], m.work[SPARE], m.work[TRIAL]
     pull(m, lit, pulls, m.count)
-    price = m.penalty * wanted  # of radiating: the multiplier of Σ t = N
+    price = m.penalty * wanted - m.price / 2  # of radiating: the multiplier of Σ t = N
     for i in range(m.count):
         price -= m.penalty * lit_share(m, x, i)
     for i in range(m.count):

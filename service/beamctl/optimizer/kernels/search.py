@@ -7,11 +7,11 @@ restarts when the pool is exhausted. It can stop at any step and resume later.
 import math
 
 from beamctl.optimizer.kernels.clock import expired, run_until, tick
-from beamctl.optimizer.kernels.cost import pull
+from beamctl.optimizer.kernels.cost import inner, pattern_row, pull
 from beamctl.optimizer.kernels.descent import EXPIRED, POINT, descend, negligible
 from beamctl.optimizer.kernels.factor import dot, seat_row, start_factor, usual_width
 from beamctl.optimizer.kernels.jit import entry, kernel
-from beamctl.optimizer.kernels.lanes import STRIDE
+from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, total, zero
 from beamctl.optimizer.kernels.model import Model, random
 from beamctl.optimizer.kernels.pool import (
     CLOSED,
@@ -77,7 +77,7 @@ def _first_mask(m: Model, pool: Pool) -> None:
     if pool.count < m.usable:
         deadline_s = m.clock.deadline_s
         m.clock.deadline_s = 0.4 * m.clock.now_s + 0.6 * deadline_s
-        relax_and_round(m, pool.count, int(m.tune[4]), m.tune[5])
+        relax_and_round(m, pool.count, int(m.tune[4]), 0.0)
         m.clock.deadline_s = deadline_s
     else:
         start_factor(m, m.work[POINT])
@@ -98,22 +98,27 @@ def _explore(m: Model, pool: Pool, parent: int) -> None:
     """Try the parent's unseen swaps, most promising first, until one improves on it."""
     _resolve(m, pool, parent, math.inf)
     free = m.usable - m.count
-    _rank_swaps(m, pool)
+    _predict_swaps(m, pool)
     pool.fruitless += 1
-    for _ in range(min(pool.breadth, m.count * free)):
+    tried = 0
+    while tried < pool.breadth:
         if expired(m.clock):
             return
-        swap = 0
+        swap, expected = -1, math.inf
         for k in range(m.count * free):
-            swap = k if pool.promise[k] > pool.promise[swap] else swap
-        pool.promise[swap] = -math.inf
-        row, spare = swap // free, m.count + swap % free
+            if pool.change[k] < expected:
+                swap, expected = k, pool.change[k]
+        if swap < 0:
+            break
+        pool.change[swap], row, spare = math.inf, swap // free, m.count + swap % free
         recall(m, pool, parent)
         m.members[row], m.members[spare] = m.members[spare], m.members[row]
         tick(m.clock, 1e-9 * m.count * (free + m.width))
         key = mask_key(m)
         if was_seen(pool, key):
+            tried += int(m.tune[27])
             continue
+        tried += 1
         seat_row(m, m.work[POINT], row, pool.pulls, spare)
         if descend(m, 1000, m.tune[6], pool.cost[parent]) != EXPIRED:
             mark_seen(pool, key)
@@ -127,17 +132,24 @@ def _explore(m: Model, pool: Pool, parent: int) -> None:
 
 
 @kernel
-def _rank_swaps(m: Model, pool: Pool) -> None:
+def _predict_swaps(m: Model, pool: Pool) -> None:
     """To first order, a row is worth `−⟨v_i, (ΓV)_i⟩` and a free element `‖(ΓV)_j‖`."""
-    pulls, width, free = pool.pulls, m.width, m.usable - m.count
-    pull(m, m.work[POINT], pulls, m.usable)
-    for j in range(m.count, m.usable):
-        strength = math.sqrt(dot(pulls, pulls, j * width, (j + 1) * width))
-        m.multiplier[j] = m.gain[m.members[j]] * strength
+    x, pulls, width, free = m.work[POINT], pool.pulls, m.width, m.usable - m.count
+    pull(m, x, pulls, m.usable)
     for i in range(m.count):
-        worth = -dot(m.work[POINT], pulls, i * width, (i + 1) * width)
-        for j in range(free):
-            pool.promise[i * free + j] = m.tune[7] * m.multiplier[m.count + j] - m.tune[8] * worth
+        m.multiplier[i] = dot(x, pulls, i * width, (i + 1) * width)
+    for j in range(m.count, m.usable):
+        square = dot(pulls, pulls, j * width, (j + 1) * width)
+        pattern_row(m, m.members[j], m.rows[0])
+        for i in range(m.count):
+            overlap = zero()
+            for b in range(0, width, STRIDE):
+                overlap += load(pulls, j * width + b) * conj(load(x, i * width + b))
+            tie = m.tune[26] * m.rows[0][i]
+            rest = square - 2 * inner(tie, total(overlap)) + inner(tie, tie) * m.gain[m.members[i]] ** 2
+            strength = m.gain[m.members[j]] * math.sqrt(abs(rest))
+            pool.change[i * free + j - m.count] = -(m.tune[7] * strength + m.tune[8] * m.multiplier[i]) / m.cost
+    tick(m.clock, 1e-9 * m.count * free * (4 + width / 6))
 
 
 @kernel

@@ -21,7 +21,7 @@ from beamctl.optimizer.kernels.descent import CIRCLES, POINT, SLOPE, SPARE, SPHE
 from beamctl.optimizer.kernels.factor import copy
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, unit
-from beamctl.optimizer.kernels.model import Model, entry_at, get, put
+from beamctl.optimizer.kernels.model import Model, entry_at, get, put, random
 from beamctl.optimizer.kernels.record import Complexes, FloatRows, Floats, Ints, Record
 
 COARSE_BITS = 4  # up to here, rounding alone costs too much
@@ -59,16 +59,13 @@ def synthesise(
     _start(m, codes, end_s)
 
     coarse = codes.phase_bits <= COARSE_BITS
-    _allow(m, end_s, 0.25 if coarse else 0.95)
+    _allow(m, end_s, m.tune[16] if coarse else 0.95)
     if not expired(m.clock):
         descend(m, effort, m.tune[12], math.inf)
     _save(m, codes)
-    if coarse:
-        _allow(m, end_s, m.tune[16])
-        _sharpen(m, effort)
     _round(m, codes, out)
     _allow(m, end_s, 1.0)
-    _refine(m, codes, out)
+    _refine(m, codes, int(m.tune[13]) if coarse else 0, out)
 
     if floor > 0:
         _set_reference(m, 0.0, floor)
@@ -142,19 +139,6 @@ def _save(m: Model, codes: Codes) -> None:
 
 
 @kernel
-def _sharpen(m: Model, effort: int) -> None:
-    """Raise the pull toward the allowed phases in stages that share the time evenly."""
-    end_s, stages = m.clock.deadline_s, int(m.tune[13])
-    scale = m.count / (m.length * 4.0**m.phase_bits) / m.length
-    for stage in range(stages):
-        _allow(m, end_s, 1 / (stages - stage))
-        m.sharpness = scale * m.tune[14] * (m.tune[15] / m.tune[14]) ** (stage / (stages - 1))
-        if not expired(m.clock):
-            descend(m, effort // 2, 1e-4, math.inf)
-    m.sharpness = 0.0
-
-
-@kernel
 def _round(m: Model, codes: Codes, out: Ints) -> None:
     x, levels = m.work[POINT], 1 << codes.phase_bits
     for i in range(m.count):
@@ -181,20 +165,27 @@ def _turns(value: complex) -> float:
 
 
 @kernel
-def _refine(m: Model, codes: Codes, out: Ints) -> None:
+def _refine(m: Model, codes: Codes, warm_sweeps: int, out: Ints) -> None:
     """Sweep over the samples, four at a time, moving single codes by one level."""
     if codes.curvature <= 0:
         codes.curvature = 2 * m.count / m.length
-    changed = True
-    while changed:
-        changed = False
+    started_s, sweep, changed = m.clock.now_s, 0, True
+    step = abs(codes.phasors[1] - 1) ** 2 / m.length
+    while changed and not expired(m.clock):
+        # Leave the end of the time for sweeps that only go downhill.
+        spent = (m.clock.now_s - started_s) / (m.clock.deadline_s - started_s) / m.tune[15]
+        heat = max(1 - max(spent, sweep / (warm_sweeps + 1e-9)), 0.0) if warm_sweeps else 0.0
+        changed, sweep = heat > 0, sweep + 1
         for b in range(0, m.width, STRIDE):
-            while not expired(m.clock) and _improve_block(m, codes, b, out):
+            slack = heat * m.tune[14] * codes.curvature * step
+            while not expired(m.clock) and _improve_block(m, codes, b, slack, out):
                 changed = True
+                if slack > 0:
+                    break
 
 
 @kernel
-def _improve_block(m: Model, codes: Codes, b: int, out: Ints) -> bool:
+def _improve_block(m: Model, codes: Codes, b: int, slack: float, out: Ints) -> bool:
     """Try the change that `ΔJ ≈ 4 Re(δ* (ΓS)_il) + κ|δ|²` favours, and keep it if `J` falls."""
     x, pulls, top = m.work[POINT], m.work[SLOPE], (1 << codes.phase_bits) - 1
     pull_pattern(m, x, pulls, m.count, b, b + STRIDE)
@@ -206,8 +197,9 @@ def _improve_block(m: Model, codes: Codes, b: int, out: Ints) -> bool:
             for step in (1, top):
                 change = get(x, at) * (codes.phasors[step] - 1)
                 slope, size = 4 * inner(change, get(pulls, at)), inner(change, change)
-                if slope + m.tune[17] * codes.curvature * size < lowest:
-                    lowest = slope + m.tune[17] * codes.curvature * size
+                guess = slope + m.tune[17] * codes.curvature * size - slack * random(m)
+                if guess < lowest:
+                    lowest = guess
                     row, sample, move, linear, square = i, column, step, slope, size
     tick(m.clock, 1e-9 * (300 + 2 * m.count * (m.count + 20) + 0.25 * m.max_lag**2))
     if row < 0:
@@ -215,7 +207,7 @@ def _improve_block(m: Model, codes: Codes, b: int, out: Ints) -> bool:
     before, old = m.cost, get(x, entry_at(m, row, sample))
     _change(m, row, sample, old * codes.phasors[move])
     codes.curvature += 0.1 * ((m.cost - before - linear) / square - codes.curvature)
-    if m.cost < before * (1 - 1e-6):
+    if m.cost < before * (1 - 1e-6) + m.tune[23] * slack:
         out[m.members[row], sample] = (out[m.members[row], sample] + move) & top
         return True
     _change(m, row, sample, old)
