@@ -73,22 +73,25 @@ class Phased(Omni):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._scene, self._floor = Scene(scenario.settings), scenario.settings.design.search_floor
-        self._aims_deg: list[float] = []
-        self._heard_s = 0.0
-        self._stale_after_s = scenario.settings.safety.stale_after_s
+        design = scenario.settings.design
+        self._scene, self._floor = Scene(scenario.settings), design.search_floor
+        self._lead_s = (design.budget_ms + scenario.settings.motion.lead_ms) / 1000
 
     def deliver(self, post: Post) -> None:
         started_s, now_s = time.perf_counter(), post.arrives_s
         message = {"v": 1, "age_s": now_s - post.measured_s, **post.body}
         if post.topic == "doa":
             self._scene.add_update(parse_doa(message), now_s)
-            self._heard_s = now_s
+            self._beams(now_s)
+            self.latencies_ms.append(1000 * (time.perf_counter() - started_s))
         else:
             self._scene.add_attitude(parse_attitude(message), now_s)
-        self._aims_deg = [aim.azimuth_deg for aim in self._scene.view(now_s).aims]
-        if post.topic == "doa":
-            self.latencies_ms.append(1000 * (time.perf_counter() - started_s))
+
+    def _beams(self, time_s: float) -> NDArray[np.complex128]:
+        """A column of phases for each track, where it is at that time."""
+        self._scene.expire(time_s)
+        aims = self._scene.view(time_s - self._lead_s).aims
+        return self._array.steering([aim.azimuth_deg for aim in aims])
 
     def _choose(self, usable: list[int], count: int) -> list[int]:
         places = np.array(self._array.positions_wavelengths)[usable]
@@ -96,12 +99,12 @@ class Phased(Omni):
         return usable[first : first + count]
 
     def _phasors(self, chosen: list[int], now: Conditions) -> NDArray[np.complex128]:
-        if not self._aims_deg or now.time_s - self._heard_s > self._stale_after_s:
+        beams = self._beams(now.time_s)[chosen]
+        if not beams.size:
             return _sweep(len(chosen), self._samples)
         sweeping = round(self._floor * self._samples)
-        turns = np.arange(self._samples - sweeping) % len(self._aims_deg)
-        beams = self._array.steering(self._aims_deg)[chosen][:, turns]
-        return np.hstack([beams, _sweep(len(chosen), sweeping)])
+        turns = np.arange(self._samples - sweeping) % beams.shape[1]
+        return np.hstack([beams[:, turns], _sweep(len(chosen), sweeping)])
 
 
 def _sweep(elements: int, samples: int) -> NDArray[np.complex128]:

@@ -27,6 +27,7 @@ class RealTime:
         self.latencies_ms: list[float] = []
         self.solve_ms: list[float] = []
         self.on_air: Emission | None = None
+        self.charged_s = 0.0  # the scenario's time that a design takes, beyond the wall clock's
         self._scenario, self._client, self._probe = scenario, service.client, service.probe
         self._child = service.child
         self._designs: dict[int, Message] = {}
@@ -176,7 +177,14 @@ class RealTime:
 
 
 class LockStep(RealTime):
-    """The service on the scenario's clock, which stands still until each design is latched."""
+    """The service on the scenario's clock, which stands still until each design is latched.
+
+    A design is charged its whole budget, so a larger one buys a later beam as well as a better one.
+    """
+
+    def __init__(self, scenario: Scenario, service: Service) -> None:
+        super().__init__(scenario, service)
+        self.charged_s = scenario.settings.design.budget_ms / 1000
 
     def next_look(self, look: int) -> tuple[int, float]:
         return look, round(look * self._scenario.script.look_s, 9)

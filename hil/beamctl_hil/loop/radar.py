@@ -64,8 +64,9 @@ class Radar:
         peaks = [_facing_north(peak, moment.pose) for peak in (estimate.peaks if estimate else ())]
         tracks = self._tracker.update(now.time_s, peaks)[:MAX_TARGETS]
         updated = now.tracker_link and now.look % self._script.tracker.every_looks == 0
-        if now.tracker_link and self._script.platform.send_attitude:
-            self._post_attitude(moment.pose, now.time_s)
+        # The autopilot has a link of its own. Even a constant yaw keeps lock-step's clock going.
+        reported = moment.pose if self._script.platform.send_attitude else Pose()
+        self._post_attitude(reported, now.time_s)
         if updated:
             self._post("doa", now.time_s, targets=[self._aim(t, moment.pose) for t in tracks])
         even_power = now.active * self._array.power / self._array.elements

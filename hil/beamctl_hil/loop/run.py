@@ -77,7 +77,7 @@ def _run_controller(
             opening.note(emission, looks[-1])
             watcher.looked(CONTROLLER, looks[-1])
             index += 1
-            radar.deliver(before_s=index * script.look_s)
+            radar.deliver(before_s=index * script.look_s - controller.charged_s)
     return Trace(looks, controller.latencies_ms, controller.solve_ms)
 
 

@@ -34,7 +34,7 @@ class Conditions:
 
 @dataclass(frozen=True, slots=True)
 class Post:
-    """The body of a `doa` or `attitude` message, on its way over the tracker's link."""
+    """The body of a `doa` or `attitude` message, on its way to the transmitter."""
 
     topic: str
     body: dict[str, Any]

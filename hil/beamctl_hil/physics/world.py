@@ -43,7 +43,7 @@ class Moment:
         return (self.back.T * self.reflection) @ self.outward @ radiated + self.interference
 
     def power_on_targets(self, radiated: Complex) -> NDArray[np.float64]:
-        return _mean_power(self.outward @ radiated)
+        return _mean_power(self.outward, radiated)
 
 
 class World:
@@ -68,7 +68,7 @@ class World:
 
     def pattern(self, radiated: Complex) -> NDArray[np.float64]:
         """The power that the real array sends toward each of `PATTERN_DEG`."""
-        return _mean_power(self._far_paths @ radiated)
+        return _mean_power(self._far_paths, radiated)
 
     def moment(self, look: int, time_s: float) -> Moment:
         rng = np.random.default_rng([self._script.seed, 1, look])
@@ -138,5 +138,7 @@ def _white(rng: np.random.Generator, rows: int, samples: int) -> Complex:
     return rng.normal(scale=math.sqrt(0.5), size=(rows, 2 * samples)).view(np.complex128)
 
 
-def _mean_power(field: Complex) -> NDArray[np.float64]:
-    return np.asarray(np.mean(field.real**2 + field.imag**2, axis=1))
+def _mean_power(paths: Complex, radiated: Complex) -> NDArray[np.float64]:
+    """The mean of `|paths · radiated|²` over the samples, without forming each of them."""
+    products = radiated @ radiated.conj().T / radiated.shape[1]
+    return np.asarray(np.maximum((paths @ products * paths.conj()).sum(axis=1).real, 0))

@@ -121,8 +121,9 @@ def _settings(controller: dict[str, Any], script: Script) -> Settings:
     checks.check_controller(controller, settings)
     if "lead_ms" in controller.get("motion", {}):
         return settings
-    wait_s = script.look_s - round(script.tracker.latency_s / script.look_s, 9) % 1 * script.look_s
-    lead_ms = min(max(round(1000 * wait_s - settings.design.budget_ms, 6), 0), 10_000)
+    ready_s = script.tracker.latency_s + settings.design.budget_ms / 1000
+    wait_s = script.look_s * (1 - round(ready_s / script.look_s, 9) % 1)
+    lead_ms = min(round(1000 * wait_s, 6), 10_000)
     return replace(settings, motion=replace(settings.motion, lead_ms=lead_ms))
 
 

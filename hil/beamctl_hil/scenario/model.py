@@ -1,4 +1,4 @@
-"""Every key of a scenario, with its default and limits. docs/scenarios.md gives the meanings."""
+"""Every key of a scenario, with its default and limits. docs/closed-loop.md gives the meanings."""
 
 import math
 from dataclasses import MISSING, dataclass, field
