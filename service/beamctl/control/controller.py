@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from beamctl.control.jobs import Aim, Answer, Job, Latched, Outcome, Solution
-from beamctl.control.scene import Scene
+from beamctl.control.scene import MAX_SOURCES, Scene
 from beamctl.messages.inbound import Attitude, Update
 from beamctl.optimizer.goal import Beam, Goal
 from beamctl.settings.load import changed_names, with_changes
@@ -89,6 +89,8 @@ class Controller:
         self.counters.updates_superseded += update.source in self._waiting
         self.counters.targets_out_of_view += self.scene.count_out_of_view(update)
         self._waiting[update.source] = Answer(update.source, update.seq, now_s)
+        if len(self._waiting) > MAX_SOURCES:
+            self._drop_stale_answers()
         self.due_s = -math.inf
 
     def on_attitude(self, attitude: Attitude, now_s: float) -> None:
@@ -202,6 +204,12 @@ class Controller:
             abs(new.azimuth_deg - old.azimuth_deg) < step_deg and new[1:] == old[1:]
             for new, old in zip(wish.aims, begun.aims, strict=True)
         )
+
+    def _drop_stale_answers(self) -> None:
+        """New names can take the places of stale ones faster than a slow solver answers them."""
+        for source in [name for name in self._waiting if not self.scene.is_live(name)]:
+            del self._waiting[source]
+            self.counters.updates_superseded += 1
 
     def _next_answer(self) -> Answer:
         """Sources take turns, so a flood from one leaves none of the others unanswered."""

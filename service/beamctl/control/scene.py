@@ -51,6 +51,9 @@ class Scene:
     def is_stale(self) -> bool:
         return not self._sources
 
+    def is_live(self, source: str) -> bool:
+        return source in self._sources
+
     def add_update(self, update: Update, now_s: float) -> None:
         if update.source not in self._sources and len(self._sources) >= MAX_SOURCES:
             raise Refusal("source", f"is one too many: the limit is {MAX_SOURCES} live sources")

@@ -12,6 +12,7 @@ COMMANDS = ("status", "mute", "resume", "set")
 MAX_CHANGES = 128
 _MAX_RATE_DEG_S = 3600
 _MAX_AGE_S = 60
+_LEAST_WEIGHT = 1e-300
 MAX_TIME_S = 1e12
 
 
@@ -87,7 +88,7 @@ def parse_target(target: Message) -> Sighting:
         azimuth_deg,
         target_id if target_id is None or type(target_id) is int else name("id", target_id),
         None if width is None else number("width_deg", width, 0, 180, above=True),
-        1.0 if weight is None else number("weight", weight, 0, MAX_WEIGHT, above=True),
+        1.0 if weight is None else _weight(weight),
         0.0 if sigma is None else number("sigma_deg", sigma, 0, 180),
         0.0 if rate is None else _rate("rate_deg_s", rate),
     )
@@ -117,6 +118,11 @@ def parse_command(message: Message) -> Command:
     for key in changes:
         name("each key of changes", key)
     return Command(command, changes)
+
+
+def _weight(value: Any) -> float:
+    """A probability may underflow. The solver divides by weights, so none is subnormal."""
+    return max(number("weight", value, 0, MAX_WEIGHT, above=True), _LEAST_WEIGHT)
 
 
 def _rate(field: str, value: Any) -> float:

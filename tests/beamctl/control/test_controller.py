@@ -116,6 +116,15 @@ def test_sources_and_merged_targets_are_bounded():
     assert bench.doa(1, 1, source="more").one(1).mode == "track"
 
 
+def test_endless_new_sources_build_no_queue_behind_a_slow_solver():
+    bench = Bench()
+    for second in range(100):
+        bench.controller.take(second, busy=True)
+        for n in range(16):
+            bench.doa(second, 1, source=f"{second}.{n}")
+    assert [job.answers.source for job in bench.run(99)] == [f"99.{n}" for n in range(16)]
+
+
 def test_an_operator_overrules_the_tracker_by_id():
     bench = Bench().doa(0, Sighting(0, "A", 30, 1, sigma_deg=1), Sighting(40, 7))
     job = bench.set({"targets.a.width_deg": 10, "targets.7.weight": 3}).one(0)

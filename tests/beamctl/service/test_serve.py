@@ -69,6 +69,13 @@ def test_an_update_gets_a_design_that_the_device_confirms(service):
     assert service.client.update([])["mode"] == "search"
 
 
+@pytest.mark.parametrize(
+    "extreme", [{"weight": 5e-324}, {"weight": 1e6}, {"width_deg": 5e-324}, {"sigma_deg": 180}]
+)
+def test_a_target_at_the_limits_gets_a_design(service, extreme):
+    assert_valid(service.client.update([{"azimuth_deg": 90, **extreme}]))
+
+
 def test_the_default_path_loads_no_convex_solver(service):
     service.client.update([0])
     maps = Path(f"/proc/{service.process.pid}/maps").read_text()
