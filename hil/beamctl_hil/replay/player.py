@@ -36,7 +36,7 @@ class Player:
                 self._take(path.name, item)
             except InputError as error:
                 raise InputError(f"{path}, message {item.sequence}: {error}") from None
-            except (KeyError, TypeError, ValueError) as error:
+            except (AttributeError, LookupError, TypeError, ValueError) as error:
                 cause = f"is not a {item.channel} as the service records it ({error!r})"
                 raise InputError(f"{path}, message {item.sequence}: {cause}") from None
             progress(self.summary)

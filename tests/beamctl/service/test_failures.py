@@ -1,13 +1,16 @@
 """Real services through crashes, device faults, and a solver that fails or hangs."""
 
+import socket
 import sys
+import uuid
+from select import select
 
 import pytest
 import zmq
 
 from beamctl.cli.main import main
 from support.designs import assert_valid, azimuths
-from support.service import TIMEOUT_S, Service
+from support.service import TIMEOUT_S, Service, wait_for
 
 # A beam at 13° breaks the solver, and one at 77° holds it while the file in HOLD exists.
 TROUBLED = """
@@ -90,8 +93,18 @@ def test_a_solver_that_fails_or_hangs(tmp_path):
     hold = tmp_path / "hold"
     hold.touch()
     settings = (PATIENT, "design.budget_ms=60", "safety.solver_timeout_s=2")
-    troubled = {"command": (sys.executable, "-c", TROUBLED), "env": {"HOLD": str(hold)}}
-    with Service(tmp_path, *settings, **troubled) as service:
+    manager, address = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM), str(uuid.uuid4())
+    manager.bind(f"\0{address}")
+    manager.settimeout(TIMEOUT_S)
+    env = {"HOLD": str(hold), "NOTIFY_SOCKET": f"@{address}", "WATCHDOG_USEC": "100000"}
+    troubled = {"command": (sys.executable, "-c", TROUBLED), "env": env}
+
+    def notices():
+        """What systemd has heard since the last call."""
+        return {manager.recv(64) for _ in iter(lambda: select([manager], [], [], 0)[0], [])}
+
+    with manager, Service(tmp_path, *settings, **troubled) as service:
+        assert manager.recv(64) == b"READY=1"
         client = service.client
         client.update([10])
         client.send([13])
@@ -104,6 +117,10 @@ def test_a_solver_that_fails_or_hangs(tmp_path):
         seq = client.send([77])
         status = service.status_when(lambda status: status["frontend"]["muted"])
         assert "heartbeats have stopped" in status["warnings"][0]
+        assert notices() == {b"WATCHDOG=1"}
+        later_s = status["uptime_s"] + 0.2
+        service.status_when(lambda status: status["uptime_s"] > later_s)
+        assert notices() == set()
 
         assert client.mute()["confirmed"]
         muted = service.receive("design")
@@ -112,17 +129,31 @@ def test_a_solver_that_fails_or_hangs(tmp_path):
         assert client.update([30])["mode"] == "muted"
         client.resume()
         assert azimuths(service.receive("design")) == [30]
+        assert wait_for(notices) == {b"WATCHDOG=1"}
 
 
-def test_the_cross_check_through_cvxpy_agrees(tmp_path):
-    small = ("array.elements=6", "array.active=4", "design.budget_ms=20000", "design.method=exact")
+def test_every_method_and_the_cross_check_can_be_chosen_live(tmp_path):
+    def design_with(**design):
+        service.client.set({"design": design})
+        return service.client.update([-30, 20])
+
+    small = ("array.elements=6", "array.active=4", "design.budget_ms=20000")
     with Service(tmp_path, PATIENT, *small) as service:
-        proved = service.client.update([-30, 20])
+        proved = design_with(method="exact")
         assert proved["lower_bound"] == pytest.approx(proved["cost"], rel=1e-3)
-        service.client.set({"design.method": "cyclic", "design.solver": "clarabel"})
-        checked = service.client.update([-30, 20])
+
+        collapsed = design_with(method="cyclic", penalty=0)
+        assert sum(collapsed["mask"]) < 4
+        assert "collapsed" in collapsed["warnings"][0]
+
+        checked = design_with(penalty=None, solver="clarabel")
         assert_valid(checked, active=4, elements=6)
         assert checked["cost"] == pytest.approx(proved["cost"], rel=0.02)
+
+        for method in ("paper", "admm"):
+            design = design_with(method=method, solver="native", budget_ms=100)
+            assert_valid(design, active=4, elements=6)
+            assert design["cost"] >= proved["lower_bound"]
 
 
 def test_lock_step_repeats_however_the_messages_bunch(tmp_path):

@@ -1,13 +1,17 @@
 import json
 import random
+import sys
 
 import pytest
+import structlog
 
 from beamctl.control.jobs import Latched
 from beamctl.service.limiter import RateLimiter
+from beamctl.service.logs import logging_to_stderr
 from beamctl.service.pacing import Pacer, Percentiles
 from beamctl.service.state import read_state, state_path, write_state
-from beamctl.settings.model import SafetySettings
+from beamctl.settings.model import LogSettings, SafetySettings
+from support.service import wait_for
 
 
 def test_a_flood_of_one_kind_hides_no_other():
@@ -17,6 +21,19 @@ def test_a_flood_of_one_kind_hides_no_other():
     assert limiter.admit("b") == 0
     now_s = 1.0
     assert [limiter.admit("a"), limiter.admit("a")] == [3, None]
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_logs_are_readable_on_a_terminal_and_json_elsewhere(monkeypatch, capfd, terminal):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    with logging_to_stderr(LogSettings()):
+        structlog.get_logger().warning("rejected", reason="\x1b[2J\n")
+    structlog.reset_defaults()
+    (line,) = wait_for(lambda: capfd.readouterr().err).splitlines()
+    assert "rejected" in line
+    assert "\x1b[2J" not in line
+    assert line.startswith("{") != terminal
+    assert terminal or json.loads(line)["reason"] == "\x1b[2J\n"
 
 
 def test_the_pacer_learns_the_overhead():
