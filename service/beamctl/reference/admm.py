@@ -19,10 +19,8 @@ from beamctl.reference.conic import solve_conic
 from beamctl.reference.terms import Terms, Vector
 
 MAX_CYCLES = 20
-MAX_STEPS = 20
+MAX_STEPS = 100
 _TOLERANCE = 1e-3  # on each entry of p
-# A weak coupling lets the copies range over many masks, and a strong one makes them agree.
-_FIRST_COUPLING, _COUPLING_GROWTH = 0.15, 1.2
 
 
 def solve(problem: Problem, options: Options, budget: Budget) -> Design:
@@ -30,7 +28,7 @@ def solve(problem: Problem, options: Options, budget: Budget) -> Design:
 
 
 def run(step: CovarianceStep, options: Options, budget: Budget) -> Outcome:
-    """Alternate the SDP and ADMM, until the copies agree and round to the last cycle's mask."""
+    """Alternate the SDP and ADMM, until a mask comes round again."""
     usable = all_usable(step.problem)
 
     def masks(clock: Clock) -> Iterator[Vector]:
@@ -38,20 +36,23 @@ def run(step: CovarianceStep, options: Options, budget: Budget) -> Outcome:
         # An even start would stay symmetric for good on a symmetric scene.
         jitter = np.random.default_rng(options.seed).uniform(0.95, 1.05, usable.size)
         mask, relaxed = usable, jitter * usable * options.active / usable.sum()
-        for cycle in range(MAX_CYCLES):
-            coupling = _FIRST_COUPLING * _COUPLING_GROWTH**cycle
-            x, y = _consensus(program, step.terms(mask, clock), relaxed, coupling, clock)
-            previous, relaxed = mask, (x + y) / 2
+        visited = set[bytes]()
+        for _ in range(MAX_CYCLES):
+            visited.add(mask.tobytes())
+            terms = step.terms(mask, clock)
+            # Beams are as high as the power allows. A free α would let the copies send nothing.
+            alpha = terms.fit(mask)[1] * options.active / mask.sum()
+            relaxed = _consensus(program, terms, alpha, relaxed, clock)
             mask = _round(relaxed, usable, options.active)
             yield mask
-            if np.abs(x - y).max() < _TOLERANCE and np.array_equal(mask, previous):
+            if mask.tobytes() in visited:
                 return
 
     return keep_best("admm", masks, step, options, budget)
 
 
 class _CopyProgram:
-    """`min ‖F x‖² + ‖x − centre‖²` over the relaxed masks, compiled once for ECOS."""
+    """`min ‖F (x, 1)‖² + ‖x − centre‖²` over the relaxed masks, compiled once for ECOS."""
 
     def __init__(self, usable: Vector, active: int) -> None:
         if cp.ECOS not in cp.installed_solvers():
@@ -61,9 +62,9 @@ class _CopyProgram:
             )
         self._usable = usable
         self._copy = copy = cp.Variable(usable.size)
-        self._factor = cp.Parameter((usable.size, usable.size))
+        self._factor = factor = cp.Parameter((usable.size + 1, usable.size + 1))
         self._centre = cp.Parameter(usable.size)
-        cost = cp.norm(cp.hstack([self._factor @ copy, copy - self._centre]))
+        cost = cp.norm(cp.hstack([factor[:, :-1] @ copy + factor[:, -1], copy - self._centre]))
         relaxation = [copy >= 0, copy <= usable, cp.sum(copy) == active]
         self._program = cp.Problem(cp.Minimize(cost), relaxation)
 
@@ -75,27 +76,28 @@ class _CopyProgram:
 
 
 def _consensus(
-    program: _CopyProgram, terms: Terms, start: Vector, coupling: float, clock: Clock
-) -> tuple[Vector, Vector]:
-    """Scaled ADMM on `J(x, y) + μ‖x − y + u‖²`. `μ` is `coupling` times `J`'s mean curvature."""
-    root_mu = np.sqrt(coupling * np.sum(_factor(terms, start) ** 2) / start.size) or 1.0
+    program: _CopyProgram, terms: Terms, alpha: float, start: Vector, clock: Clock
+) -> Vector:
+    """The mean of the copies, after scaled ADMM on `J(x, y) + μ‖x − y + u‖²`.
+
+    `μ` is the mean curvature of `J`. With a tenth of that, the copies do not agree.
+    """
+    root_mu = np.sqrt(np.sum(terms.linear(start) ** 2) / start.size) or 1.0
     x, y, u = start, start, np.zeros_like(start)
     for _ in range(MAX_STEPS):
         previous = y
-        x = program.solve(_factor(terms, y) / root_mu, y - u)
-        y = program.solve(_factor(terms, x) / root_mu, x + u)
+        x = program.solve(_factor(terms, alpha, y) / root_mu, y - u)
+        y = program.solve(_factor(terms, alpha, x) / root_mu, x + u)
         u = u + x - y
         if np.abs([x - y, y - previous]).max() < _TOLERANCE or not clock.left_s():
             break
-    return x, y
+    return (x + y) / 2
 
 
-def _factor(terms: Terms, held: Vector) -> Vector:
-    """The square `F` with `J(x, held) = ‖F x‖²` at the best `α`."""
-    linear = terms.linear(held)
-    goal = terms.goal / (np.linalg.norm(terms.goal) or 1.0)
-    residual = linear - np.outer(linear @ goal, goal)
-    values, vectors = np.linalg.eigh(residual @ residual.T)
+def _factor(terms: Terms, alpha: float, held: Vector) -> Vector:
+    """The square `F` with `J(x, held) = ‖F (x, 1)‖²`."""
+    affine = np.vstack([terms.linear(held), -alpha * terms.goal])
+    values, vectors = np.linalg.eigh(affine @ affine.T)
     return np.asarray((vectors * np.sqrt(np.maximum(values, 0))).T)
 
 

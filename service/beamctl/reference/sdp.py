@@ -62,7 +62,7 @@ def solve_correlation(
     on = np.flatnonzero(mask)
     if on.size > MAX_ACTIVE[form.solver]:
         raise InputError(
-            f"the SDP would have {on.size} elements; "
+            f"the SDP through cvxpy would have {on.size} elements; "
             f"the limit for {form.solver} is {MAX_ACTIVE[form.solver]}"
         )
     correlation = np.eye(mask.size, dtype=np.complex128)

@@ -63,8 +63,7 @@ def test_the_penalty_holds_the_count_or_lets_it_go():
 
 
 @pytest.mark.parametrize("method", ["paper", "admm"])
-def test_an_awkward_array_gets_a_feasible_design_that_repeats(method, monkeypatch):
-    monkeypatch.setattr(admm, "MAX_CYCLES", 2)
+def test_an_awkward_array_gets_a_feasible_design_that_repeats(method):
     request = {
         "positions_wavelengths": [0, 0.45, 1.1, 1.5, 2.3, 2.8, 3.6],
         "gains": [1, 0.9, 1.2, 1, 0.8, 1, 1.1],
@@ -106,27 +105,52 @@ def test_a_real_covariance_mirrors_the_beam():
     assert design.relative_error > 2 * beamctl.design(8, 5, [30]).relative_error
 
 
+def test_each_copy_of_admm_solves_its_quadratic_program():
+    terms, random = random_terms(1), np.random.default_rng(0)
+    held, centre, usable = random.random(8), random.random(8), np.array([1.0, 0, 1, 1, 1, 1, 1, 1])
+    found = admm._CopyProgram(usable, 5).solve(admm._factor(terms, 0.7, held), centre)
+
+    copy = cvxpy.Variable(8)
+    errors = copy @ terms.linear(held) - 0.7 * terms.goal
+    cost = cvxpy.sum_squares(errors) + cvxpy.sum_squares(copy - centre)
+    relaxation = [copy >= 0, copy <= usable, cvxpy.sum(copy) == 5]
+    cvxpy.Problem(cvxpy.Minimize(cost), relaxation).solve(cvxpy.CLARABEL)
+    assert found == pytest.approx(copy.value, abs=1e-3)
+
+
+def test_the_copies_of_admm_come_to_agree(monkeypatch):
+    copies, solve = [], admm._CopyProgram.solve
+
+    def recorded(*arguments):
+        copies.append(solve(*arguments))
+        return copies[-1]
+
+    monkeypatch.setattr(admm._CopyProgram, "solve", recorded)
+    design = admm.solve(SMALL, Options(5), Budget())
+    assert copies[-1] == pytest.approx(copies[-2], abs=1e-3)
+    assert copies[-1][design.mask == 1].min() > copies[-1][design.mask == 0].max()
+
+
 def test_admm_says_when_ecos_is_missing(monkeypatch):
     monkeypatch.setattr(cvxpy, "installed_solvers", lambda: ["CLARABEL", "SCS"])
     with pytest.raises(beamctl.BeamctlError, match="pip install ecos"):
         beamctl.design(8, 5, [0], method="admm")
 
 
-# ADMM on the other scenes is too slow for here; `beamctl-hil paper` checks them all.
 @pytest.mark.parametrize(
-    ("scene", "method", "optimum"),
+    ("scene", "optimum"),
     [
-        ((15, 10, [-50, 0, 50], 20, 1), "paper", 0.0503022),
-        ((15, 10, [-50, 0, 50], 20, 0), "paper", 0.0470618),
-        ((15, 10, [0], 60, 0), "paper", 0.0105626),
-        ((20, 15, [-60, -30, 0, 30, 60], 10, 1), "paper", 0.0900105),
-        ((20, 15, [-60, -30, 0, 30, 60], 10, 0), "paper", 0.084177),
-        ((15, 10, [-50, 0, 50], 20, 1), "admm", 0.0503022),
-        ((15, 10, [0], 60, 0), "admm", 0.0105626),
+        ((15, 10, [-50, 0, 50], 20, 1), 0.0503022),
+        ((15, 10, [-50, 0, 50], 20, 0), 0.0470618),
+        ((15, 10, [0], 60, 0), 0.0105626),
+        ((20, 15, [-60, -30, 0, 30, 60], 10, 1), 0.0900105),
+        ((20, 15, [-60, -30, 0, 30, 60], 10, 0), 0.084177),
     ],
 )
-def test_cyclic_is_never_worse_on_the_papers_scenes(scene, method, optimum):
-    reference = beamctl.design(*scene, method=method)
-    assert reference.mask.sum() == scene[1]
-    assert beamctl.design(*scene).cost <= reference.cost * (1 + 1e-4)
-    assert 0.9999 * optimum < reference.cost < 1.5 * optimum
+def test_cyclic_is_never_worse_on_the_papers_scenes(scene, optimum):
+    cyclic = beamctl.design(*scene)
+    for method in ("paper", "admm"):
+        reference = beamctl.design(*scene, method=method)
+        assert reference.mask.sum() == scene[1]
+        assert cyclic.cost <= reference.cost * (1 + 1e-4)
+        assert 0.9999 * optimum < reference.cost < 1.3 * optimum
