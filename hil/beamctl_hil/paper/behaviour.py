@@ -6,7 +6,14 @@ from dataclasses import replace
 
 from beamctl.optimizer.results import Design
 from beamctl.output.text import mask_text
-from beamctl_hil.paper.drawing import draw_masks, draw_patterns, legend, panels, style
+from beamctl_hil.paper.drawing import (
+    draw_masks,
+    draw_pattern,
+    draw_patterns,
+    legend,
+    panels,
+    style,
+)
 from beamctl_hil.paper.lab import METHODS, Lab, random_correlation
 from beamctl_hil.paper.table import Findings, Row, each
 
@@ -17,12 +24,10 @@ _LOOSE_PENALTY, _CLAIMED_FEWEST = 0.01, 10
 def run_time(lab: Lab) -> Findings:
     base, scales = lab.plan.three_lobes, lab.plan.scales
     scenes = [replace(base, elements=4 * scale, active=3 * scale) for scale in scales]
-    for method in METHODS:  # Loading a solver is no part of its run time.
-        lab.timed(scenes[0], method)
-    times = [{m: lab.timed(scene, m).cpu_s for m in METHODS} for scene in scenes]
+    times = [{m: _rounded(lab.timed(scene, m).cpu_s) for m in METHODS} for scene in scenes]
     runs = {method: lab.timed(base, method) for method in METHODS}
-    seconds = each(runs, lambda run: run.cpu_s)
-    speedup = {method: seconds["admm"] / seconds[method] for method in METHODS}
+    seconds = each(runs, lambda run: _rounded(run.cpu_s))
+    speedup = each(runs, lambda run: _rounded(runs["admm"].cpu_s / run.cpu_s))
     cycles = {method: run.cycles for method, run in runs.items() if run.cycles}
     rows = [
         *(Row(f"CPU time, β = {scale} (s)", t) for scale, t in zip(scales, times, strict=True)),
@@ -60,12 +65,12 @@ def penalty(lab: Lab) -> Findings:
     holds = other["printed"] == _CLAIMED_FEWEST
     rows.append(Row("Elements on, ρ = 0.01, diagonal c/N", other, str(_CLAIMED_FEWEST), holds))
 
-    figure, row_of_axes = panels(["ρ = 0.1", "ρ = 0.01", "Masks", "Elements on"], width_in=4.2)
-    tight, loose, masks, sweep = row_of_axes
+    figure, grid = panels(["ρ = 0.1", "ρ = 0.01", "Masks", "Elements on"], rows=2)
+    tight, loose, masks, sweep = grid
     draw_patterns(tight, designs[0.1])
     draw_patterns(loose, designs[_LOOSE_PENALTY])
     shown = (0.1, _LOOSE_PENALTY)
-    draw_masks(masks, {f"{m}, {rho:g}": designs[rho][m] for rho in shown for m in METHODS})
+    draw_masks(masks, {f"{m}, ρ = {rho:g}": designs[rho][m] for rho in shown for m in METHODS})
     for method in METHODS:
         sweep.semilogx(
             penalties, [counts[r][method] for r in penalties], marker=".", **style(method)
@@ -79,7 +84,8 @@ def penalty(lab: Lab) -> Findings:
 def random_starts(lab: Lab) -> Findings:
     """Table I never reads its random `R`, so the runs are made both without it and with it."""
     scene, starts = lab.plan.three_lobes, lab.plan.starts
-    sizes = dict.fromkeys(METHODS, starts) | {"admm": lab.plan.admm_starts, "exact": 1}
+    others = {"admm": lab.plan.other_starts, "cyclic": lab.plan.other_starts, "exact": 1}
+    sizes = dict.fromkeys(METHODS, starts) | others
     seeded = {m: [lab.design(scene, m, seed) for seed in range(sizes[m])] for m in METHODS}
     started = {
         m: [
@@ -96,13 +102,24 @@ def random_starts(lab: Lab) -> Findings:
         *_agreement("Random starts", seeded, optimum),
         *_agreement("With the random R read", started, optimum),
     ]
-    figure, row = panels(["Random starts", "With the random R read"])
-    for axes, runs in zip(row, (seeded, started), strict=True):
+    names = ("Random starts", "With the random R read")
+    figure, grid = panels([*(f"{name}: each mask of printed" for name in names), *names], rows=2)
+    for patterns, shares, runs in zip(grid[:2], grid[2:], (seeded, started), strict=True):
+        for design in {_shape(design): design for design in runs["printed"]}.values():
+            draw_pattern(patterns, design, lw=0.5, alpha=0.3, **style("printed"))
+        draw_patterns(patterns, {"exact": seeded["exact"][0]})
         for method, designs in runs.items():
-            axes.ecdf([design.cost / optimum for design in designs], **style(method))
-        axes.set(xlabel="J over the optimum", ylabel="share of runs at or below")
-    legend(figure, row[0])
+            shares.ecdf([design.cost / optimum for design in designs], **style(method))
+        shares.set(xscale="log", xlabel="J over the optimum", ylabel="share of runs at or below")
+        shares.set_xticks([1, 1.5, 2, 3, 5, 10], ["1", "1.5", "2", "3", "5", "10"])
+        shares.minorticks_off()
+    legend(figure, grid[2])
     return Findings(rows, figure)
+
+
+def _rounded(timing: float) -> float:
+    """Two digits are all that repeat."""
+    return float(f"{timing:.2g}")
 
 
 def _agreement(name: str, runs: Mapping[str, Sequence[Design]], optimum: float) -> list[Row]:

@@ -14,24 +14,28 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+OMEGA_C = r"$\omega_c$"
+
 
 def panels(
-    titles: Sequence[str], height_in: float = 3.6, width_in: float = 5.0
+    titles: Sequence[str], height_in: float = 3.6, width_in: float = 5.0, rows: int = 1
 ) -> tuple["Figure", list["Axes"]]:
-    """A row of titled panels."""
-    figure = new_figure(width_in * len(titles), height_in)
-    row = list(figure.subplots(1, len(titles), squeeze=False)[0])
-    for axes, title in zip(row, titles, strict=True):
-        axes.set_title(title)
-    return figure, row
+    """Titled panels, row by row."""
+    columns = len(titles) // rows
+    figure = new_figure(width_in * columns, height_in * rows)
+    every = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for axes, title in zip(every, titles, strict=True):
+        axes.set_title(title.replace("ω_c", OMEGA_C))
+    return figure, every
 
 
 def style(label: str) -> dict[str, Any]:
     """A method looks the same in every figure, and `exact` shows through where `cyclic` ties."""
-    colour = f"C{METHODS.index(label)}" if label in METHODS else "C5"
     if label == "exact":
         return {"label": label, "color": "k", "linestyle": ":"}
-    return {"label": label, "color": colour}
+    if label not in METHODS:
+        return {"label": label, "color": "C4", "linestyle": "--"}
+    return {"label": label, "color": f"C{METHODS.index(label)}"}
 
 
 def legend(figure: "Figure", axes: "Axes") -> None:
@@ -46,11 +50,15 @@ def draw_patterns(axes: "Axes", designs: Mapping[str, Design]) -> None:
         problem.array.grid_deg, problem.desired, step="mid", color="0.88", label="goal"
     )
     for label, design in designs.items():
-        azimuth_deg = fine_grid_deg(design)
-        pattern = design.problem.array.pattern(design.covariance, azimuth_deg)
-        axes.plot(azimuth_deg, pattern / design.alpha, lw=1.2, **style(label))
+        draw_pattern(axes, design, lw=1.2, **style(label))
     axes.set(xlim=(-90, 90), ylim=(0, None), xticks=range(-90, 91, 30))
     axes.set(xlabel="azimuth (°)", ylabel="P / α")
+
+
+def draw_pattern(axes: "Axes", design: Design, **look: Any) -> None:
+    azimuth_deg = fine_grid_deg(design)
+    pattern = design.problem.array.pattern(design.covariance, azimuth_deg)
+    axes.plot(azimuth_deg, pattern / design.alpha, **look)
 
 
 def draw_masks(axes: "Axes", designs: Mapping[str, Design]) -> None:

@@ -62,8 +62,9 @@ class Lab:
         )
 
     def timed(self, scene: Scene, method: str) -> Run:
-        """A run that finds no SDP solved already."""
-        return Lab(self.plan, self.progress).run(scene, method)
+        """The quickest of a few runs, of which none finds an SDP solved already."""
+        runs = [Lab(self.plan, self.progress).run(scene, method) for _ in range(self.plan.timings)]
+        return min(runs, key=lambda run: run.cpu_s)
 
     def run(
         self,
@@ -90,7 +91,7 @@ class Lab:
         key = (replace(scene, active=0), printed)
         step = self._steps.setdefault(key, CovarianceStep(scene.problem(), options))
         if method == "admm":
-            outcome = admm.run(step, options, Budget(self.plan.admm_budget_ms))
+            outcome = admm.run(step, options, Budget())
         else:
             outcome = paper.run(step, options, Budget(), start)
         return Run(outcome.design, outcome.cycles, time.process_time() - started_s)

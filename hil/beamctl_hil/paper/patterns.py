@@ -9,7 +9,7 @@ from beamctl.optimizer.results import Design
 from beamctl.output.figure import draw_covariance
 from beamctl.output.merit import gain_db
 from beamctl.output.text import mask_text
-from beamctl_hil.paper.drawing import draw_masks, draw_patterns, legend, panels, style
+from beamctl_hil.paper.drawing import OMEGA_C, draw_masks, draw_patterns, legend, panels, style
 from beamctl_hil.paper.lab import METHODS, Lab
 from beamctl_hil.paper.plan import Scene
 from beamctl_hil.paper.table import Findings, Row, each
@@ -56,13 +56,17 @@ def correlation(lab: Lab) -> Findings:
             "Its modulus, any pair, ω_c > 0.1", modulus, none, modulus["printed"] < _NO_CORRELATION
         ),
     ]
-    figure, row = panels(["−50° and 0°", "−50° and 50°", "0° and 50°"], width_in=3.6)
-    for pair, axes in enumerate(row):
-        for method in METHODS:
-            axes.plot(weights, np.abs(found[method][:, pair]), marker=".", **style(method))
+    pairs = ("−50° and 0°", "−50° and 50°", "0° and 50°")
+    titles = [f"{pair}, {part}" for part in ("real part", "modulus") for pair in pairs]
+    figure, grid = panels(titles, height_in=3, width_in=3.6, rows=2)
+    for method in METHODS:
+        curves = np.abs(np.hstack([found[method].real, found[method]])).T
+        for axes, curve in zip(grid, curves, strict=True):
+            axes.plot(weights, curve, marker=".", clip_on=False, **style(method))
+    for axes in grid:
         axes.set_xscale("symlog", linthresh=1e-3, linscale=0.5)
-        axes.set(xlabel="ω_c", ylabel="correlation (modulus)", xlim=(0, 1), ylim=(0, 1))
-    legend(figure, row[0])
+        axes.set(xlabel=OMEGA_C, ylabel="correlation", xlim=(0, 1), ylim=(0, 1))
+    legend(figure, grid[0])
     return Findings(rows, figure)
 
 
@@ -85,7 +89,7 @@ def packed(lab: Lab) -> Findings:
     ]
     title = f"{scene.active} of {scene.elements} elements, against {scene.active} packed"
     figure, (axes,) = panels([title], width_in=9)
-    draw_patterns(axes, {**sparse, "packed": full["exact"]})
+    draw_patterns(axes, {m: sparse[m] for m in ("printed", "exact")} | {"packed": full["printed"]})
     legend(figure, axes)
     return Findings(rows, figure)
 
@@ -129,15 +133,23 @@ def _lobes(lab: Lab, scene: Scene, name: str, *, against_admm: bool) -> Findings
     """`paper` and `admm` minimise the same cost, so the claim is judged between those two."""
     figure, row = panels([f"{name}, {title}" for title in _CROSS_TITLES])
     rows = []
-    for axes, designs in zip(row, _with_and_without(lab, scene), strict=True):
+    for title, axes, designs in zip(_CROSS_TITLES, row, _with_and_without(lab, scene), strict=True):
         draw_patterns(axes, designs)
         cost = each(designs, lambda design: design.cost)
-        found = Row(f"{axes.get_title()}: J", cost)
+        found = Row(f"{name}, {title}: J", cost)
         if against_admm:
             found = replace(found, claim="below ADMM's", holds=cost["paper"] < 0.999 * cost["admm"])
         rows.append(found)
+        if designs["exact"].problem.pair_weights.any():
+            rows.append(Row(f"{name}, {title}: MSE", each(designs, _mean_square_error)))
     legend(figure, row[0])
     return Findings(rows, figure)
+
+
+def _mean_square_error(design: Design) -> float:
+    """`J` without its cross term, which `printed` and the others define differently."""
+    array, goal = design.problem.array, design.alpha * design.problem.desired
+    return float(np.mean((array.pattern(design.covariance, array.grid_deg) - goal) ** 2))
 
 
 def _pattern_change(first: Design, second: Design) -> float:

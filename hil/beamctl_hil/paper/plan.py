@@ -25,17 +25,20 @@ class Scene:
 
 @dataclass(frozen=True)
 class Plan:
-    """`small` and `large` are `(M, N)`. Only the paper's own sizes can be `judged`."""
+    """`small` and `large` are `(M, N)`. Only the paper's own sizes can be `judged`.
+
+    The paper's method gets `starts` random starts; `admm` and `cyclic` get `other_starts`.
+    """
 
     small: tuple[int, int]
     large: tuple[int, int]
     seeds: int
     cross_weights: tuple[float, ...]
     scales: tuple[int, ...]
+    timings: int
     penalties: tuple[float, ...]
     starts: int
-    admm_starts: int
-    admm_budget_ms: float | None
+    other_starts: int
     judged: bool
 
     @property
@@ -54,13 +57,13 @@ class Plan:
 FULL = Plan(
     small=(15, 10),
     large=(20, 15),
-    seeds=5,
+    seeds=9,
     cross_weights=(0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.5, 1),
     scales=(1, 2, 3, 4),
+    timings=3,
     penalties=(1, 0.1, 0.03, 0.02, 0.01, 0.005, 0.003, 0.001),
     starts=1000,
-    admm_starts=10,
-    admm_budget_ms=None,
+    other_starts=100,
     judged=True,
 )
 QUICK = Plan(
@@ -69,9 +72,9 @@ QUICK = Plan(
     seeds=1,
     cross_weights=(0, 0.2, 1),
     scales=(1, 2),
+    timings=1,
     penalties=(0.1, 0.01, 0.001),
     starts=8,
-    admm_starts=2,
-    admm_budget_ms=30,
+    other_starts=2,
     judged=False,
 )
