@@ -12,8 +12,8 @@ from beamctl.control.solver import Solver
 from beamctl.frontend.runner import FrontEnd
 from beamctl.ops import scheduling
 from beamctl.ops.metrics import Metrics
-from beamctl.optimizer.warmup import is_cached
 from beamctl.service.commands import requirements
+from beamctl.service.compiling import fill_cache
 from beamctl.service.journal import Journal
 from beamctl.service.latch import Latch
 from beamctl.service.logs import logging_to_stderr
@@ -54,8 +54,7 @@ def _assemble(settings: Settings, stack: ExitStack) -> Loop:
     path = state_path(settings.safety)
     latched = read_state(path, settings.array.elements)
     controller = Controller(settings, latched, calibration.gains if calibration else None)
-    if not all(map(is_cached, ("search", "codes"))):
-        structlog.get_logger().info("compiling the solver; `beamctl compile` does this beforehand")
+    fill_cache(settings.design.method)
     solver = Solver(controller.array, controller.options)
 
     sockets = Sockets(settings, keys)

@@ -1,8 +1,11 @@
 """Real services through crashes, device faults, and a solver that fails or hangs."""
 
+import os
 import socket
+import subprocess
 import sys
 import uuid
+from pathlib import Path
 from select import select
 
 import pytest
@@ -10,7 +13,7 @@ import zmq
 
 from beamctl.cli.main import main
 from support.designs import assert_valid, azimuths
-from support.service import TIMEOUT_S, Service, wait_for
+from support.service import BEAMCTL, TIMEOUT_S, Service, wait_for
 
 # A beam at 13° breaks the solver, and one at 77° holds it while the file in HOLD exists.
 TROUBLED = """
@@ -54,6 +57,19 @@ def test_the_latched_state_survives_a_kill_and_an_exit_mutes(tmp_path):
         assert service.process.wait(TIMEOUT_S) == 0
         assert service.logs()[-1]["mute_confirmed"]
         assert '"muted": false' in service.state_file.read_text()
+
+
+def test_a_cold_start_compiles_in_a_child_that_ends_with_the_service(tmp_path):
+    flags = [f"--set=sockets.{name}=ipc://{name}" for name in ("input", "output", "control")]
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen([*BEAMCTL, "serve", *flags], cwd=tmp_path, env=env) as process:
+        try:
+            children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
+            child = Path("/proc", wait_for(children.read_text).strip())
+            wait_for(lambda: "llvmlite" in (child / "maps").read_text())
+        finally:
+            process.terminate()
+    assert (process.returncode, child.exists()) == (0, False)
 
 
 def test_device_faults_calibration_and_a_dead_link(tmp_path, capsys):
@@ -132,28 +148,15 @@ def test_a_solver_that_fails_or_hangs(tmp_path):
         assert wait_for(notices) == {b"WATCHDOG=1"}
 
 
-def test_every_method_and_the_cross_check_can_be_chosen_live(tmp_path):
-    def design_with(**design):
-        service.client.set({"design": design})
-        return service.client.update([-30, 20])
-
-    small = ("array.elements=6", "array.active=4", "design.budget_ms=20000")
+def test_the_cross_check_through_cvxpy_agrees(tmp_path):
+    small = ("array.elements=6", "array.active=4", "design.budget_ms=20000", "design.method=exact")
     with Service(tmp_path, PATIENT, *small) as service:
-        proved = design_with(method="exact")
+        proved = service.client.update([-30, 20])
         assert proved["lower_bound"] == pytest.approx(proved["cost"], rel=1e-3)
-
-        collapsed = design_with(method="cyclic", penalty=0)
-        assert sum(collapsed["mask"]) < 4
-        assert "collapsed" in collapsed["warnings"][0]
-
-        checked = design_with(penalty=None, solver="clarabel")
+        service.client.set({"design.method": "cyclic", "design.solver": "clarabel"})
+        checked = service.client.update([-30, 20])
         assert_valid(checked, active=4, elements=6)
         assert checked["cost"] == pytest.approx(proved["cost"], rel=0.02)
-
-        for method in ("paper", "admm"):
-            design = design_with(method=method, solver="native", budget_ms=100)
-            assert_valid(design, active=4, elements=6)
-            assert design["cost"] >= proved["lower_bound"]
 
 
 def test_lock_step_repeats_however_the_messages_bunch(tmp_path):

@@ -1,0 +1,35 @@
+"""Fills an empty kernel cache from a child process.
+
+The compiler never gives its memory back: a service that compiled its own kernels would hold nearly
+twice as much for as long as it ran.
+"""
+
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+
+import structlog
+
+from beamctl.optimizer.kernels.jit import cache_directory
+from beamctl.optimizer.kernels.search import search
+from beamctl.optimizer.warmup import is_cached
+
+_SCRIPT = "import sys, beamctl.optimizer.warmup as w; w.load_kernels(*sys.argv[1:])"
+
+
+def fill_cache(method: str) -> None:
+    """Whatever the child leaves undone, the solver compiles itself, and reports why it cannot."""
+    parts = ["search", "codes", *(["exact"] if method == "exact" else [])]
+    if all(map(is_cached, parts)):
+        return
+    log = structlog.get_logger()
+    if cache_directory(search) is None:
+        log.warning("compiling the solver, as at every start: set a writable NUMBA_CACHE_DIR")
+        return
+    log.info("compiling the solver; `beamctl compile` does this beforehand")
+    # `run` takes the child down with it on an exception, but not on a signal.
+    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with suppress(OSError):
+        subprocess.run([sys.executable, "-P", "-c", _SCRIPT, *parts], stderr=subprocess.DEVNULL)
+    signal.signal(signal.SIGTERM, previous)
