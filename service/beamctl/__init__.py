@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from beamctl.errors import BeamctlError, InputError
     from beamctl.optimizer.goal import QuietSector, Target
     from beamctl.optimizer.results import Design, Waveform
+    from beamctl.output.export import save
+    from beamctl.output.figure import plot
+    from beamctl.output.merit import Report, report
 
 __all__ = [
     "BeamctlError",
@@ -20,9 +23,13 @@ __all__ = [
     "Design",
     "InputError",
     "QuietSector",
+    "Report",
     "Target",
     "Waveform",
     "design",
+    "plot",
+    "report",
+    "save",
     "synthesize",
 ]
 
@@ -32,9 +39,13 @@ _HOMES = {
     "Design": "optimizer.results",
     "InputError": "errors",
     "QuietSector": "optimizer.goal",
+    "Report": "output.merit",
     "Target": "optimizer.goal",
     "Waveform": "optimizer.results",
     "design": "api",
+    "plot": "output.figure",
+    "report": "output.merit",
+    "save": "output.export",
     "synthesize": "api",
 }
 

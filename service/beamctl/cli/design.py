@@ -2,7 +2,6 @@
 
 import argparse
 import inspect
-from functools import partial
 from typing import Any
 
 from beamctl.api import design, synthesize
@@ -32,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
     if not is_cached("exact" if args.method == "exact" else "codes"):
         progress.tell("compiling the solver, once; `beamctl compile` does this ahead of time")
     try:
-        result = design(**request, progress=partial(_show, progress))
+        result = design(**request, progress=_ProofProgress(progress))
     finally:
         progress.clear()
     waveform = synthesize(result, args.length, args.phase_bits)
@@ -49,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
                 phase_errors_deg=phase_errors_deg,
             )
         for path in args.plot:
-            figure.plot(path, result)
+            figure.plot(path, result, waveform)
     finally:  # A full disk must not lose the result of a long search.
         if args.json:
             print(export.to_json(export.describe(result, waveform, phase_errors_deg)))
@@ -60,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _request(args: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given and that `beamctl.design` takes under the same name."""
-    known = inspect.signature(design).parameters
+    known = inspect.signature(design).parameters.keys() - {"width_deg"}  # Each target has its own.
     request = {name: v for name, v in vars(args).items() if name in known and v is not None}
     return request | {"elements": _elements(args), "targets": _targets(args)}
 
@@ -75,7 +74,7 @@ def _targets(args: argparse.Namespace) -> list[Target]:
     count, azimuths_deg = len(args.targets), args.targets or (0.0,)
     columns = []
     for flag, values in (
-        ("--width", args.widths_deg),
+        ("--width", args.width_deg),
         ("--weights", args.weights),
         ("--sigma-deg", args.sigma_deg),
     ):
@@ -95,8 +94,18 @@ def _check_outputs(args: argparse.Namespace) -> None:
         figure.check_destination(path)
 
 
-def _show(progress: Progress, done: int, total: int, best_cost: float) -> None:
-    if done == 0:
-        progress.tell(f"exact: {count_text(total)} masks; Ctrl-C returns the best so far")
-    else:
-        progress.advance(done, total, f", best cost {best_cost:.6g}")
+class _ProofProgress:
+    """Shows `exact` at work. When the count is free, it proves one count after another."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._news = "exact: {} masks; Ctrl-C returns the best so far"
+        self._under_way = False
+
+    def __call__(self, done: int, total: int, best_cost: float) -> None:
+        if not self._under_way:
+            self._progress.tell(self._news.format(count_text(total)))
+            self._news = "exact: {} masks with another number of elements"
+        elif done:
+            self._progress.advance(done, total, f", best cost {best_cost:.6g}")
+        self._under_way = done < total

@@ -53,7 +53,7 @@ def _add_goal(group: argparse._ArgumentGroup) -> None:
         help="azimuths; none gives the search pattern",
     )
     for flags, default, metavar, meaning in (
-        (("--widths-deg", "--width-deg", "--width"), 20.0, "DEG,...", "beam width"),
+        (("--width-deg", "--width"), 20.0, "DEG,...", "beam width"),
         (("--weights",), 1.0, "W,...", "relative beam height"),
         (("--sigma-deg",), 0.0, "DEG,...", "standard error, which widens a beam"),
     ):

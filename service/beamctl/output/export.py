@@ -16,10 +16,11 @@ from beamctl.frontend.calibration import Calibration
 from beamctl.frontend.interface import Transmission
 from beamctl.optimizer.results import Design, Waveform
 from beamctl.output import sigmf
-from beamctl.output.merit import report
+from beamctl.output.merit import check_pair, report
 
 FORMAT_VERSION = 1
 DEFAULT_SAMPLE_RATE_HZ = 1e6
+_ASCII = str.maketrans({"°": " deg", "±": "+/-", "α": "alpha", "²": "^2", "…": "..."})
 
 Fields = dict[str, Any]
 
@@ -37,6 +38,7 @@ def save(
     `phase_errors_deg`, from a calibration, adds the codes that compensate for each element's
     phase. SigMF, which is for playing out, then holds those alone.
     """
+    check_pair(design, waveform)
     suffix = _suffix(path)
     if suffix in _ENCODERS:
         fields = describe(design, waveform, phase_errors_deg)
@@ -155,7 +157,8 @@ def _encode_mat(fields: Fields) -> bytes:
         name: array.astype(float) if array.dtype.kind in "iu" else array
         for name, array in _arrays(fields).items()
     }
-    arrays["warnings"] = arrays["warnings"].astype(object)
+    # Octave cuts a string short by each extra byte of its UTF-8.
+    arrays["warnings"] = np.array([words.translate(_ASCII) for words in fields["warnings"]], object)
     buffer = io.BytesIO()
     savemat(buffer, arrays, oned_as="column")
     return buffer.getvalue()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from beamctl.errors import InputError
 from beamctl.optimizer.results import Design, Waveform
 from beamctl.output.duality import mask_bound
 
@@ -38,6 +39,7 @@ class Report:
 
 def report(design: Design, waveform: Waveform | None = None) -> Report:
     """Measure a design. The range sidelobes need its `waveform`."""
+    check_pair(design, waveform)
     azimuth_deg = fine_grid_deg(design)
     gains = gain_db(design, azimuth_deg)
     range_peak_db, range_integrated_db = _range_sidelobes_db(design, waveform)
@@ -53,6 +55,18 @@ def report(design: Design, waveform: Waveform | None = None) -> Report:
         range_peak_sidelobe_db=range_peak_db,
         range_integrated_sidelobe_db=range_integrated_db,
     )
+
+
+def check_pair(design: object, waveform: object) -> None:
+    """Refuse arguments in the wrong order, and codes that were made for another mask."""
+    if not isinstance(design, Design):
+        raise InputError(f"design must come from beamctl.design, not {design!r:.40}")
+    if waveform is None:
+        return
+    if not isinstance(waveform, Waveform):
+        raise InputError(f"waveform must come from beamctl.synthesize, not {waveform!r:.40}")
+    if not np.array_equal(waveform.mask, design.mask):
+        raise InputError("waveform has another mask than design: synthesize it from this design")
 
 
 def fine_grid_deg(design: Design) -> NDArray[np.float64]:

@@ -7,8 +7,6 @@ import numpy as np
 from beamctl.optimizer.results import Design, Waveform
 from beamctl.output.merit import Report, report
 
-_GAP_MEANINGS = {"all masks": "over all masks", "this mask": "over covariances on this mask"}
-
 
 def summary(design: Design, waveform: Waveform) -> str:
     figures = report(design, waveform)
@@ -39,8 +37,10 @@ def _overview(design: Design, waveform: Waveform, figures: Report) -> list[tuple
     ]
     if design.lower_bound is not None:
         rows.append(("lower bound", f"{design.lower_bound:.6g}"))
-    gap = f"at most {100 * figures.optimality_gap:.3g}%, {_GAP_MEANINGS[figures.gap_over]}"
-    rows.append(("optimality gap", gap))
+    over = "covariances on this mask"
+    if figures.gap_over == "all masks":
+        over = f"all masks with {design.mask.sum()} on"
+    rows.append(("optimality gap", f"at most {100 * figures.optimality_gap:.3g}%, over {over}"))
     for name, level_db in (
         ("peak sidelobe", figures.peak_sidelobe_db),
         ("ripple", figures.ripple_db),

@@ -71,6 +71,13 @@ def test_exact_states_its_size_and_its_bound(run):
     assert 0.999 * printed["cost"] <= printed["lower_bound"] <= printed["cost"]
 
 
+def test_exact_states_the_size_of_each_count_that_it_tries(run):
+    out, err = run("--elements 5 --active 3 --targets 20 --method exact --max-error 9")
+    assert err.splitlines()[0].startswith("exact: 10 masks; Ctrl-C")
+    assert err.splitlines()[-1] == "exact: 5 masks with another number of elements"
+    assert "over all masks with 1 on" in out
+
+
 @pytest.mark.parametrize(
     "flags",
     [
@@ -88,10 +95,11 @@ def test_degenerate_designs_still_report(run, flags):
 
 
 def test_warnings_go_to_standard_error(run):
-    out, err = run("--elements 8 --active 6 --targets=0,120 --penalty 1e-6 --json")
+    out, err = run("--elements 8 --active 6 --targets=0,120 --penalty 1e-6 --json --out d.mat")
     assert "120°" in err
     assert "collapsed" in err
     assert len(strict(out)["warnings"]) == 2
+    assert loadmat("d.mat", squeeze_me=True)["warnings"][0].endswith("view: 120 deg")
 
 
 @pytest.mark.parametrize(
@@ -100,6 +108,9 @@ def test_warnings_go_to_standard_error(run):
         ("--elements 8 --active 9", "active is 9"),
         ("--targets 120", "no target is visible"),
         (f"{SCENE} --max-error 1e-9", "not met"),
+        (f"{SCENE} --max-error 1e-9 --method paper", "not met"),
+        (f"{SCENE} --failed 0,1,2,3", "only 4 elements"),
+        ("--elements 200 --active 9 --targets 0 --method paper", "limit for scs is 128"),
         (f"{SCENE} --solver ecos", "no semidefinite cone"),
         (f"{SCENE} --width 1,2,3", "3 values for 2 targets"),
         ("--width 0", "width_deg must be above 0"),
@@ -155,7 +166,7 @@ def test_a_calibration_enters_the_design_and_the_samples_to_play(run, tmp_path):
 def test_the_plot_shows_pattern_mask_and_covariance(run, tmp_path):
     run(f"{SCENE} --failed 2 --quiet 60:80 --plot d.svg")
     drawing = (tmp_path / "d.svg").read_text()
-    for label in ("goal", "pattern", "quiet", "failed", "|R|", "position (wavelengths)"):
+    for label in ("goal", "pattern", "codes", "quiet", "failed", "|R|", "position (wavelengths)"):
         assert f"<!-- {label} -->" in drawing
 
 
