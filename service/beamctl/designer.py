@@ -94,7 +94,12 @@ class Designer:
         progress: Progress | None,
     ) -> Design:
         if options.method == "paper" and options.penalty is not None:
-            return self._attempt(problem, options, options.active, budget, until_s, progress)
+            design = self._attempt(problem, options, options.active, budget, until_s, progress)
+            if design.mask.sum() <= most:
+                return design
+            return self._attempt(
+                problem, replace(options, penalty=None), most, budget, until_s, None
+            )
         tables, cold = self.solver.tables, self.mask is None
         start = options.active if self.mask is None else min(int(self.mask.sum()), options.active)
         half_s = tables.share_s(until_s, 0.25 if cold else 0.5)

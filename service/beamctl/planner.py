@@ -29,6 +29,7 @@ class Planner:
         self._refinable = False
         self.reset()
         _load(options)
+        self._designer.solver.selection(options.active)  # allocated now, not inside a budget
 
     def configure(self, array: Array, options: Options) -> None:
         """Apply new settings, whole or not at all. The warm start survives if the array does."""

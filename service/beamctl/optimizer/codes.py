@@ -10,8 +10,6 @@ from beamctl.optimizer.kernels.synthesis import COARSE_BITS, Codes, synthesise
 from beamctl.optimizer.results import Design, Waveform
 from beamctl.optimizer.tables import Tables, row_width
 
-_STEPS = 200  # at most, in each descent
-
 
 class Synthesiser:
     def __init__(self, tables: Tables, length: int, phase_bits: int) -> None:
@@ -60,7 +58,7 @@ class Synthesiser:
         array = design.problem.array
         out = np.zeros((array.elements, self._length), np.uint16)
         floor = float(design.problem.goal.search_floor)
-        cost = synthesise(self._tables.model, self._codes, until_s, _STEPS, floor, out)
+        cost = synthesise(self._tables.model, self._codes, until_s, floor, out)
         cost *= (array.power / array.elements) ** 2
         return Waveform(out, self._phase_bits, cost, design.mask, array.power)
 

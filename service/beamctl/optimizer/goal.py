@@ -33,7 +33,7 @@ class Target:
         return Beam(
             math.remainder(self.azimuth_deg, 360),
             min(width + 4 * self.sigma_deg, 180.0),
-            self.weight,
+            max(self.weight, 1e-300),  # its reciprocal must be finite
         )
 
 

@@ -34,8 +34,17 @@ class Solver:
 
     def forget(self, seed: int) -> None:
         """Drop the warm start, so that what follows depends on the seed alone."""
-        self._selections.clear()
+        for selection in self._selections.values():
+            selection.forget()
         self.tables.restart(seed)
+
+    def selection(self, count: int) -> Selection:
+        """The search among masks of `count` elements. The least recently used is given up."""
+        selections = self._selections
+        selections[count] = selections.pop(count, None) or Selection(self.tables, count)
+        if len(selections) > _MOST_SELECTIONS:
+            del selections[next(iter(selections))]
+        return selections[count]
 
     def solve(
         self,
@@ -48,14 +57,8 @@ class Solver:
         started = time.perf_counter()
         if options.mask is not None:
             return self._solve_fixed(problem, options, until_s, started)
-        tables = self.tables
-        selection = self._selections.pop(count, None)
-        warm = selection is not None
-        if selection is None:
-            selection = Selection(tables, count)
-        self._selections[count] = selection
-        if len(self._selections) > _MOST_SELECTIONS:
-            del self._selections[next(iter(self._selections))]
+        tables, selection = self.tables, self.selection(count)
+        warm = selection.is_warm
         search_until_s = tables.share_s(until_s, 1 - _SETTLING_SHARE)
         if options.method == "exact":
             bound, stop = self._prove(problem, selection, search_until_s, progress)
@@ -69,8 +72,8 @@ class Solver:
 
     def refine(self, count: int, until_s: float) -> bool:
         """Go on searching for the last goal. False once there is no more to gain."""
-        selection = self._selections.get(count)
-        return selection is not None and not selection.search(False, until_s)
+        selection = self.selection(count)
+        return selection.is_warm and not selection.search(False, until_s)
 
     def _prove(
         self, problem: Problem, selection: Selection, until_s: float, progress: Progress | None
@@ -83,7 +86,7 @@ class Solver:
         try:
             selection.search(True, min(head_start_s, self.tables.share_s(until_s, 0.5)))
         except KeyboardInterrupt:
-            if not selection.pool.on_air:
+            if not selection.is_warm:
                 raise
             until_s = self.tables.elapsed_s + 0.2
             return selection.prove(until_s, None)[0] * scale, "interrupted"

@@ -72,6 +72,8 @@ class Options:
                     raise InputError(f"mask switches on element {element}, which has failed")
         if self.active > array.elements:
             raise InputError(f"active is {self.active}, but there are {array.elements} elements")
+        if not array.usable:
+            raise InputError("every element has failed")
         if self.active > len(array.usable):
             raise InputError(
                 f"active is {self.active}, but only {len(array.usable)} elements have not failed"

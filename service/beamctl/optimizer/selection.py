@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from beamctl.optimizer.kernels.enumeration import Tour, enumerate_masks
-from beamctl.optimizer.kernels.pool import SEEN_SLOTS, Pool
+from beamctl.optimizer.kernels.pool import EMPTY, SEEN_SLOTS, WALKER, Pool
 from beamctl.optimizer.kernels.record import aligned
 from beamctl.optimizer.kernels.relaxation import relaxed_bound
-from beamctl.optimizer.kernels.search import search
-from beamctl.optimizer.tables import TUNE, Tables
+from beamctl.optimizer.kernels.search import RESTART_WORK, search
+from beamctl.optimizer.tables import Tables
 
 #: Told the masks visited, their number, and the best cost so far.
 Progress = Callable[[int, int, float], None]
@@ -22,17 +22,24 @@ class Selection:
         self._tables = tables
         usable = len(tables.array.usable)
         self.masks = math.comb(usable, count)
-        # Near masks of a large array differ too little to be worth remembering many.
-        size = int(TUNE[18]) or min(max(320 // usable, 4), 20)
-        self._patience = min(2 * self.masks - 2, 3000 if usable <= 32 else 1000)
+        # Each mask in the pool is solved again for a new goal, which a large array cannot afford.
+        size = min(max(320 // usable, 8), 20)
+        self._patience = min(RESTART_WORK * (self.masks - 1), 3000 if usable <= 32 else 1500)
         self.pool = pool = Pool()
-        pool.count, pool.size, pool.breadth = count, size, int(TUNE[19]) or 20
+        pool.count, pool.size = count, size
         pool.state, pool.key = aligned(2, size, dtype=int)
         pool.cost = aligned(size)
         pool.members = aligned(size, usable, dtype=int)
         pool.factor = aligned(size, tables.factor_size)
         pool.seen = aligned(SEEN_SLOTS, dtype=int)
         pool.change, pool.pulls = aligned(count * usable), aligned(tables.factor_size)
+
+    @property
+    def is_warm(self) -> bool:
+        return self.pool.on_air != WALKER
+
+    def forget(self) -> None:
+        self.pool.on_air, self.pool.state[:] = WALKER, EMPTY
 
     def search(self, new_goal: bool, until_s: float) -> bool:
         """Look for a better mask. True if the search stopped because it no longer improves."""

@@ -20,9 +20,6 @@ from beamctl.optimizer.problem import Problem
 
 _LAGS_PER_WAVELENGTH = 4  # on an irregular array: twice the Nyquist rate
 _KAISER_BETA = 2.34 * TAPS  # Beatty, Nishimura and Pauly (2005), for twofold oversampling
-TUNE = np.zeros(40)
-for _k, _v in {0:20, 1:1.5, 2:.05, 3:1, 4:15, 5:0, 6:5e-4, 7:1, 8:1, 9:0.5, 10:1.5, 11:1, 12:1e-3, 13:12, 14:.3, 15:30, 16:.85, 17:.8, 20:.25, 21:1, 29:4, 30:.5, 23:1, 32:3, 33:2.5, 24:.1, 25:.35, 26:1, 27:0, 28:.9, 7:2, 8:2, 13:150, 14:.3, 15:.85, 16:.2}.items():
-    TUNE[_k] = _v
 _NO_FDS = np.zeros(0, np.int64)
 _NO_BEAMS = np.zeros((0, 3))
 
@@ -39,14 +36,12 @@ class Tables:
         self.factor_size = array.elements * row_width(min(array.elements + 1, MAX_COLUMNS))
         self._quiet: tuple[QuietSector, ...] | None = None
         self._columns = 0
-        self.least_solve_s = (
-            1e-4 + 1e-7 * array.elements**2
-        )  # a shorter solve is not worth starting
+        # A shorter solve is not worth starting.
+        self.least_solve_s = 1e-4 + 1e-7 * array.elements**2
         m.clock = Clock()
         _set_array(m, array)
         _set_fft(m)
         _allocate(m)
-        m.tune = TUNE
         self.reserve(min(array.elements + 1, MAX_COLUMNS))
 
     def reserve(self, columns: int) -> None:

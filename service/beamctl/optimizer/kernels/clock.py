@@ -15,6 +15,7 @@ from beamctl.optimizer.kernels.record import Ints, Record, aligned
 MAX_WAKE_FDS = 8
 READ_EVERY_S = 3e-6  # the clock costs about 0.1 µs to read, and a poll a few times that
 POLL_EVERY_S = 15e-6
+_SLIVER = 0.05
 _MONOTONIC, _POLLIN = time.CLOCK_MONOTONIC, select.POLLIN
 
 
@@ -91,6 +92,14 @@ def run_until(c: Clock, until_s: float) -> None:
     c.deadline_s, c.step_s = c.started_s + until_s, 0.0
     if not c.repeatable:
         c.now_s = _monotonic_s(c)
+
+
+@kernel
+def finish_by(c: Clock, until_s: float) -> None:
+    """As `run_until`, for a stage that must not be skipped. If a stall has used up its time, it
+    still gets a sliver: the design is late already, and should not be useless as well."""
+    run_until(c, until_s)
+    c.deadline_s = max(c.deadline_s, c.now_s + _SLIVER * until_s)
 
 
 @entry

@@ -39,7 +39,6 @@ CHANGES = STEPS + MEMORY
 WORK_ROWS = CHANGES + MEMORY
 
 WINDOW = 4  # progress is the fall in cost over this many steps
-REACH = 1.5  # what is still to gain, as a multiple of that progress
 
 
 @inline
@@ -48,15 +47,21 @@ def negligible(m: Model) -> float:
     return 1e-12 * m.count**2
 
 
+@inline
+def _reach(m: Model) -> float:
+    """What is still to gain, as a multiple of the progress. Larger arrays converge more slowly."""
+    return max(1.5, 0.1 * m.count)
+
+
 @kernel
 def descend(m: Model, limit: int, tolerance: float, cutoff: float) -> int:
     """Improve `m.work[POINT]` by up to `limit` steps, and leave its evaluation in `m`.
 
-    It has converged when progress is under `tolerance` times the cost, and is hopeless when
-    `m.estimate`, the cost that it is heading for, is above `cutoff`.
+    It has converged when progress is under `tolerance` times the cost, and is hopeless when the
+    cost that it is heading for is above `cutoff`.
     """
     x, trial = m.work[POINT], m.work[TRIAL]
-    value = m.estimate = _objective(m, x, m.work[SLOPE])
+    value = _objective(m, x, m.work[SLOPE])
     remembered = 0
     for step in range(limit):
         m.recent[step % WINDOW] = value
@@ -80,8 +85,7 @@ def descend(m: Model, limit: int, tolerance: float, cutoff: float) -> int:
             return EXPIRED if expired(m.clock) else CONVERGED
         remembered = _advance(m, remembered)
         progress = m.recent[(step + 1) % WINDOW if step >= WINDOW - 1 else 0] - value
-        m.estimate = value - m.tune[10] * progress
-        if step >= m.tune[11] and m.estimate > cutoff:
+        if step > 0 and value - _reach(m) * progress > cutoff:
             return HOPELESS
         if step >= WINDOW - 1 and progress <= tolerance * m.cost + negligible(m):
             return CONVERGED
@@ -105,7 +109,6 @@ def _objective(m: Model, x: Floats, slope: Floats) -> float:
         _along_circles(m, x, slope)
     else:
         _along_spheres(m, x, slope)
-    m.iterations += 1
     tick(m.clock, nominal_s(m) + 2e-9 * m.count * m.width)
     return value
 
@@ -143,7 +146,8 @@ def lit_share(m: Model, x: Floats, i: int) -> float:
 
 @kernel
 def _selection_penalty(m: Model, x: Floats, slope: Floats) -> float:
-    """`penalty · (Σ t − wanted)² + sharpness · Σ t (1 − t)`, which draws each `t` to 0 or 1."""
+    """`price · e + penalty · e²`, an augmented Lagrangian of the excess `e = Σ t − wanted`, and
+    `sharpness · Σ t (1 − t)`, which draws each `t` to 0 or 1."""
     excess, undecided = -float(m.wanted), 0.0
     for i in range(m.count):
         share = lit_share(m, x, i)

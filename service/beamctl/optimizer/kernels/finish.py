@@ -1,7 +1,7 @@
 """From a search to a design: choose the mask, settle its covariance, and write both out."""
 
 from beamctl.optimizer.kernels.certificate import settle
-from beamctl.optimizer.kernels.clock import run_until
+from beamctl.optimizer.kernels.clock import finish_by
 from beamctl.optimizer.kernels.cost import evaluate
 from beamctl.optimizer.kernels.descent import EXPIRED, POINT
 from beamctl.optimizer.kernels.factor import expand, start_factor, usual_width
@@ -53,7 +53,7 @@ def finish(
     m: Model, until_s: float, gap: float, power: float, floor: float, mask: Ints, out: Complexes
 ) -> tuple[float, float, bool]:
     """Fill the zeroed `mask` and covariance. Returns `J`, `α`, and whether it settled in time."""
-    run_until(m.clock, until_s)
+    finish_by(m.clock, until_s)
     settled = settle(m, gap) != EXPIRED
     evaluate(m, m.work[POINT])
     expand(m, m.work[POINT], power, floor, out)

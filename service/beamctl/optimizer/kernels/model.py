@@ -35,7 +35,6 @@ class Model(Record):
     site: Ints  # on the lattice; the element's number if there is none
     at_site: Ints  # the usable element there, or −1
     site_hash: Ints
-    tune: Floats
     first_tap: Ints  # where in the lags each pair of elements starts
     taps: Floats
 
@@ -93,10 +92,7 @@ class Model(Record):
     sharpness: float
     wanted: int
     length: int
-    phase_bits: int
     step_scale: float
-    iterations: int
-    estimate: float
     recent: Floats
     curvature: Floats
     coefficient: Floats

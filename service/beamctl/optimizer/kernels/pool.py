@@ -27,9 +27,7 @@ class Pool(Record):
 
     salt: int  # changes with the goal, which empties `seen`
     seen: Ints
-    tried: int
     fruitless: int  # masks tried since the best cost last fell
-    breadth: int  # how many of a mask's most promising swaps are tried
     change: Floats  # scratch, one for each swap
     pulls: Floats
 

@@ -80,7 +80,8 @@ def aligned(*shape: int, dtype: Any = np.float64) -> Any:
     """Zeros whose rows start on cache lines, and in different cache sets."""
     item = np.dtype(dtype).itemsize
     lines = -(-shape[-1] * item // _CACHE_LINE) | 1
-    raw = np.zeros((math.prod(shape[:-1]) * lines + 1) * _CACHE_LINE, np.uint8)
+    # Written to now, so that no page is first touched inside a budget.
+    raw = np.full((math.prod(shape[:-1]) * lines + 1) * _CACHE_LINE, 0, np.uint8)
     start = -raw.ctypes.data % _CACHE_LINE
     rows = raw[start : start + raw.size - _CACHE_LINE].view(dtype).reshape(*shape[:-1], -1)
     return rows[..., : shape[-1]]

@@ -32,20 +32,23 @@ from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE
 from beamctl.optimizer.kernels.model import Model, put, random
 
+ONE_SIDED = 0.5  # cycles: the best masks of a large array are dense at one end
+
+_CONVEX_STEPS, _STAGE_STEPS, _STAGES = 20, 15, 60
+_FIRST_SHARPNESS, _SHARPENING = 0.05, 1.5  # as a share of the cost per element; for each stage
+_DECIDED = 0.25  # Σ t (1 − t)
+
 
 @kernel
-def _start(m: Model, wanted: int, scatter: float) -> None:
+def _start(m: Model, wanted: int, cycles: float, phase: float) -> None:
+    """The shares start as a clipped cosine along the array. An even start would end symmetric."""
     m.count, m.wanted, m.shape, m.step_scale = m.usable, wanted, BALLS, 0.0
     m.price, m.penalty, m.sharpness = 0.0, 0.2, 0.0
-    x = m.work[POINT]
+    x, mean = m.work[POINT], wanted / (m.usable + 0.5)
     start_factor(m, x)
-    depth, cycles, phase = m.tune[29], m.tune[30], m.tune[31]
-    if scatter > 0:
-        depth, cycles, phase = m.tune[32], m.tune[33] * random(m), random(m)
     for i in range(m.count):
-        share = wanted / (m.usable + 0.5)
         wave = math.cos(math.tau * (cycles * m.position[m.members[i]] / m.aperture + phase))
-        share += min(share, 1 - share) * min(max(depth * wave + m.tune[5] * (2 * random(m) - 1), -0.97), 0.97)
+        share = mean + min(mean, 1 - mean) * min(max(4 * wave, -0.97), 0.97)
         put(x, dark_at(m, i), 0j)
         normalise_row(m, x, i)
         put(x, dark_at(m, i), complex(m.gain[m.members[i]] * math.sqrt(1 / share - 1), 0.0))
@@ -53,22 +56,22 @@ def _start(m: Model, wanted: int, scatter: float) -> None:
 
 
 @kernel
-def relax_and_round(m: Model, wanted: int, steps: int, scatter: float) -> None:
+def relax_and_round(m: Model, wanted: int, cycles: float, phase: float) -> None:
     """Leave a mask of `wanted` elements in `m`, with a factor for it."""
-    _start(m, wanted, scatter)
+    _start(m, wanted, cycles, phase)
     x = m.work[POINT]
-    descend(m, int(m.tune[0]), 1e-5, math.inf)
-    for stage in range(60):
+    descend(m, _CONVEX_STEPS, 1e-5, math.inf)
+    for _ in range(_STAGES):
         excess, undecided = -float(wanted), 0.0
         for i in range(m.count):
             excess += lit_share(m, x, i)
             undecided += lit_share(m, x, i) * (1 - lit_share(m, x, i))
-        if undecided < m.tune[20]:
+        if undecided < _DECIDED:
             break
         m.price += 2 * m.penalty * excess
-        m.sharpness = max(m.sharpness * m.tune[1], m.tune[2] * m.cost / wanted)
-        m.penalty = m.tune[3] * (m.cost / wanted + m.tune[21] * m.sharpness) / math.sqrt(wanted)
-        if descend(m, steps, 1e-5, math.inf) == EXPIRED:
+        m.sharpness = max(m.sharpness * _SHARPENING, _FIRST_SHARPNESS * m.cost / wanted)
+        m.penalty = (m.cost / wanted + m.sharpness) / math.sqrt(wanted)
+        if descend(m, _STAGE_STEPS, 1e-5, math.inf) == EXPIRED:
             break
     for i in range(wanted):
         brightest = i
@@ -88,7 +91,7 @@ def relaxed_bound(m: Model, wanted: int, until_s: float) -> float:
     run_until(m.clock, until_s)
     m.count = m.usable
     m.width = min(usual_width(m) + STRIDE, full_width(m))
-    _start(m, wanted, 0.0)
+    _start(m, wanted, ONE_SIDED, 0.0)
     descend(m, 3000, 1e-9, math.inf)
     x, lit, pulls = m.work[POINT], m.work[SPARE], m.work[TRIAL]
     pull(m, lit, pulls, m.count)

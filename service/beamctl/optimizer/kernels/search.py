@@ -9,7 +9,7 @@ import math
 from beamctl.optimizer.kernels.clock import expired, run_until, tick
 from beamctl.optimizer.kernels.cost import inner, pattern_row, pull
 from beamctl.optimizer.kernels.descent import EXPIRED, POINT, descend, negligible
-from beamctl.optimizer.kernels.factor import dot, seat_row, start_factor, usual_width
+from beamctl.optimizer.kernels.factor import copy, dot, seat_row, start_factor, usual_width
 from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, total, zero
 from beamctl.optimizer.kernels.model import Model, random
@@ -30,9 +30,13 @@ from beamctl.optimizer.kernels.pool import (
     resize_factors,
     was_seen,
 )
-from beamctl.optimizer.kernels.relaxation import relax_and_round
+from beamctl.optimizer.kernels.relaxation import ONE_SIDED, relax_and_round
 
-PROGRESS = 1e-4  # a smaller relative fall in the best cost does not renew the search's patience
+RESTART_WORK = 10  # a restart takes about as long as trying this many masks
+
+_PROGRESS = 1e-4  # a smaller relative fall in the best cost does not renew the search's patience
+_TOLERANCE = 5e-4  # of the descent on a candidate; the mask that is chosen is settled further
+_BREADTH = 20  # how many of a mask's most promising swaps are tried
 
 
 @entry
@@ -52,7 +56,7 @@ def search(m: Model, pool: Pool, new_goal: bool, until_s: float, patience: int) 
             _explore(m, pool, parent)
         else:
             _restart(m, pool)
-        if pool.cost[best_slot(pool)] < best * (1 - PROGRESS):
+        if pool.cost[best_slot(pool)] < best * (1 - _PROGRESS):
             best, pool.fruitless = pool.cost[best_slot(pool)], 0
     return True
 
@@ -77,7 +81,7 @@ def _first_mask(m: Model, pool: Pool) -> None:
     if pool.count < m.usable:
         deadline_s = m.clock.deadline_s
         m.clock.deadline_s = 0.4 * m.clock.now_s + 0.6 * deadline_s
-        relax_and_round(m, pool.count, int(m.tune[4]), 0.0)
+        relax_and_round(m, pool.count, ONE_SIDED, 0.0)
         m.clock.deadline_s = deadline_s
     else:
         start_factor(m, m.work[POINT])
@@ -88,7 +92,7 @@ def _first_mask(m: Model, pool: Pool) -> None:
 @kernel
 def _resolve(m: Model, pool: Pool, slot: int, cutoff: float) -> None:
     recall(m, pool, slot)
-    descend(m, 1000, m.tune[6], cutoff)
+    descend(m, 1000, _TOLERANCE, cutoff)
     remember(m, pool, slot)
     mark_seen(pool, pool.key[slot])
 
@@ -96,12 +100,15 @@ def _resolve(m: Model, pool: Pool, slot: int, cutoff: float) -> None:
 @kernel
 def _explore(m: Model, pool: Pool, parent: int) -> None:
     """Try the parent's unseen swaps, most promising first, until one improves on it."""
-    _resolve(m, pool, parent, math.inf)
+    if m.cost == pool.cost[parent] and mask_key(m) == pool.key[parent]:
+        recall(m, pool, parent)  # it was solved last, so its evaluation stands
+    else:
+        _resolve(m, pool, parent, math.inf)
     free = m.usable - m.count
     _predict_swaps(m, pool)
     pool.fruitless += 1
     tried = 0
-    while tried < pool.breadth:
+    while tried < _BREADTH:
         if expired(m.clock):
             return
         swap, expected = -1, math.inf
@@ -111,18 +118,18 @@ def _explore(m: Model, pool: Pool, parent: int) -> None:
         if swap < 0:
             break
         pool.change[swap], row, spare = math.inf, swap // free, m.count + swap % free
-        recall(m, pool, parent)
+        for i in range(m.usable):
+            m.members[i] = pool.members[parent][i]
         m.members[row], m.members[spare] = m.members[spare], m.members[row]
-        tick(m.clock, 1e-9 * m.count * (free + m.width))
+        tick(m.clock, 1e-9 * m.count * (free + 4))
         key = mask_key(m)
         if was_seen(pool, key):
-            tried += int(m.tune[27])
             continue
-        tried += 1
+        tried, pool.fruitless = tried + 1, pool.fruitless + 1
+        copy(m, pool.factor[parent], m.work[POINT])
         seat_row(m, m.work[POINT], row, pool.pulls, spare)
-        if descend(m, 1000, m.tune[6], pool.cost[parent]) != EXPIRED:
+        if descend(m, 1000, _TOLERANCE, pool.cost[parent]) != EXPIRED:
             mark_seen(pool, key)
-        pool.tried, pool.fruitless = pool.tried + 1, pool.fruitless + 1
         offer(m, pool, parent)
         if m.cost < pool.cost[parent]:
             if parent == WALKER:
@@ -133,7 +140,8 @@ def _explore(m: Model, pool: Pool, parent: int) -> None:
 
 @kernel
 def _predict_swaps(m: Model, pool: Pool) -> None:
-    """To first order, a row is worth `−⟨v_i, (ΓV)_i⟩` and a free element `‖(ΓV)_j‖`."""
+    """Half the change in `J` when element `j` replaces row `i`, to first order: the row was worth
+    `−⟨v_i, (ΓV)_i⟩`, and the element is worth `‖(ΓV)_j − Γ_ji v_i‖`."""
     x, pulls, width, free = m.work[POINT], pool.pulls, m.width, m.usable - m.count
     pull(m, x, pulls, m.usable)
     for i in range(m.count):
@@ -145,19 +153,19 @@ def _predict_swaps(m: Model, pool: Pool) -> None:
             overlap = zero()
             for b in range(0, width, STRIDE):
                 overlap += load(pulls, j * width + b) * conj(load(x, i * width + b))
-            tie = m.tune[26] * m.rows[0][i]
-            rest = square - 2 * inner(tie, total(overlap)) + inner(tie, tie) * m.gain[m.members[i]] ** 2
+            tie, power = m.rows[0][i], m.gain[m.members[i]] ** 2
+            rest = square - 2 * inner(tie, total(overlap)) + inner(tie, tie) * power
             strength = m.gain[m.members[j]] * math.sqrt(abs(rest))
-            pool.change[i * free + j - m.count] = -(m.tune[7] * strength + m.tune[8] * m.multiplier[i]) / m.cost
+            pool.change[i * free + j - m.count] = -strength - m.multiplier[i]
     tick(m.clock, 1e-9 * m.count * free * (4 + width / 6))
 
 
 @kernel
 def _restart(m: Model, pool: Pool) -> None:
-    """Send the walker off from a fresh mask."""
+    """Send the walker off from a fresh mask: a relaxation from a new start, or a shuffle."""
     recall(m, pool, best_slot(pool))
-    if random(m) < m.tune[9]:
-        relax_and_round(m, pool.count, int(m.tune[4]), 0.9)
+    if random(m) < 0.5:
+        relax_and_round(m, pool.count, 2.5 * random(m), random(m))
     else:
         for _ in range(2 + int(random(m) * min(m.count, m.usable - m.count))):
             row, other = int(random(m) * m.count), int(random(m) * m.usable)
@@ -166,4 +174,4 @@ def _restart(m: Model, pool: Pool) -> None:
     remember(m, pool, WALKER)
     _resolve(m, pool, WALKER, math.inf)
     offer(m, pool, WALKER)
-    pool.fruitless += 1
+    pool.fruitless += RESTART_WORK

@@ -1,13 +1,13 @@
 """Constant-modulus phase codes whose covariance does the work of `R`.
 
 The codes are a factor too: `S / √L` has `L` columns and entries of fixed modulus. So the descent
-minimises `J` over their phases directly. Coarse phases are then drawn slowly to the allowed
-values, and single codes are changed while that lowers `J`.
+minimises `J` over their phases directly. Rounding spoils coarse phases, so those are then
+annealed: single codes move by one level, at first even if `J` rises a little.
 """
 
 import math
 
-from beamctl.optimizer.kernels.clock import expired, run_until, tick
+from beamctl.optimizer.kernels.clock import expired, finish_by, tick
 from beamctl.optimizer.kernels.cost import (
     evaluate,
     inner,
@@ -26,6 +26,12 @@ from beamctl.optimizer.kernels.record import Complexes, FloatRows, Floats, Ints,
 
 COARSE_BITS = 4  # up to here, rounding alone costs too much
 
+_STEPS, _TOLERANCE = 200, 1e-3  # of the descent
+_COARSE_DESCENT_SHARE = 0.2  # of the time
+_WARM_SWEEPS, _WARM_SHARE = 150, 0.85  # the annealing has cooled after either
+_SLACK = 0.3  # the rise that is allowed at first, as a share of what a blind move costs
+_OPTIMISM = 0.8  # the curvature varies from code to code, so the screen lets more through
+
 
 class Codes(Record):
     length: int
@@ -42,9 +48,7 @@ class Codes(Record):
 
 
 @entry
-def synthesise(
-    m: Model, codes: Codes, until_s: float, effort: int, floor: float, out: Ints
-) -> float:
+def synthesise(m: Model, codes: Codes, until_s: float, floor: float, out: Ints) -> float:
     """Fill the zeroed `out` with codes for the factor in `m`, and return their cost."""
     x, step_scale = m.work[POINT], m.step_scale
     copy(m, x, codes.source)
@@ -52,20 +56,20 @@ def synthesise(
     if floor > 0:  # J alone would trade the floor away, so the codes match R itself
         evaluate(m, x)
         _set_reference(m, 1 - floor, floor)
-    m.width, m.length, m.phase_bits = codes.width, codes.length, codes.phase_bits
+    m.width, m.length = codes.width, codes.length
     m.shape, m.step_scale = CIRCLES, codes.step_scale
-    run_until(m.clock, until_s)
+    finish_by(m.clock, until_s)
     end_s = m.clock.deadline_s - _rounding_s(m)
     _start(m, codes, end_s)
 
     coarse = codes.phase_bits <= COARSE_BITS
-    _allow(m, end_s, m.tune[16] if coarse else 0.95)
+    _allow(m, end_s, _COARSE_DESCENT_SHARE if coarse else 0.95)
     if not expired(m.clock):
-        descend(m, effort, m.tune[12], math.inf)
+        descend(m, _STEPS, _TOLERANCE, math.inf)
     _save(m, codes)
     _round(m, codes, out)
     _allow(m, end_s, 1.0)
-    _refine(m, codes, int(m.tune[13]) if coarse else 0, out)
+    _refine(m, codes, _WARM_SWEEPS if coarse else 0, out)
 
     if floor > 0:
         _set_reference(m, 0.0, floor)
@@ -173,11 +177,11 @@ def _refine(m: Model, codes: Codes, warm_sweeps: int, out: Ints) -> None:
     step = abs(codes.phasors[1] - 1) ** 2 / m.length
     while changed and not expired(m.clock):
         # Leave the end of the time for sweeps that only go downhill.
-        spent = (m.clock.now_s - started_s) / (m.clock.deadline_s - started_s) / m.tune[15]
+        spent = (m.clock.now_s - started_s) / (m.clock.deadline_s - started_s) / _WARM_SHARE
         heat = max(1 - max(spent, sweep / (warm_sweeps + 1e-9)), 0.0) if warm_sweeps else 0.0
         changed, sweep = heat > 0, sweep + 1
         for b in range(0, m.width, STRIDE):
-            slack = heat * m.tune[14] * codes.curvature * step
+            slack = heat * _SLACK * codes.curvature * step
             while not expired(m.clock) and _improve_block(m, codes, b, slack, out):
                 changed = True
                 if slack > 0:
@@ -186,7 +190,8 @@ def _refine(m: Model, codes: Codes, warm_sweeps: int, out: Ints) -> None:
 
 @kernel
 def _improve_block(m: Model, codes: Codes, b: int, slack: float, out: Ints) -> bool:
-    """Try the change that `ΔJ ≈ 4 Re(δ* (ΓS)_il) + κ|δ|²` favours, and keep it if `J` falls."""
+    """Try the change that `ΔJ ≈ 4 Re(δ* (ΓS)_il) + κ|δ|²` favours. It stays unless `J` rises
+    by more than `slack`."""
     x, pulls, top = m.work[POINT], m.work[SLOPE], (1 << codes.phase_bits) - 1
     pull_pattern(m, x, pulls, m.count, b, b + STRIDE)
     pull_cross(m, pulls, m.count, b, b + STRIDE)
@@ -197,7 +202,7 @@ def _improve_block(m: Model, codes: Codes, b: int, slack: float, out: Ints) -> b
             for step in (1, top):
                 change = get(x, at) * (codes.phasors[step] - 1)
                 slope, size = 4 * inner(change, get(pulls, at)), inner(change, change)
-                guess = slope + m.tune[17] * codes.curvature * size - slack * random(m)
+                guess = slope + _OPTIMISM * codes.curvature * size - slack * random(m)
                 if guess < lowest:
                     lowest = guess
                     row, sample, move, linear, square = i, column, step, slope, size
@@ -207,7 +212,7 @@ def _improve_block(m: Model, codes: Codes, b: int, slack: float, out: Ints) -> b
     before, old = m.cost, get(x, entry_at(m, row, sample))
     _change(m, row, sample, old * codes.phasors[move])
     codes.curvature += 0.1 * ((m.cost - before - linear) / square - codes.curvature)
-    if m.cost < before * (1 - 1e-6) + m.tune[23] * slack:
+    if m.cost < before * (1 - 1e-6) + slack:
         out[m.members[row], sample] = (out[m.members[row], sample] + move) & top
         return True
     _change(m, row, sample, old)
