@@ -38,7 +38,7 @@ def run_time(lab: Lab) -> Findings:
             f"over {_CLAIMED_SPEEDUP}",
             speedup["paper"] > _CLAIMED_SPEEDUP,
         ),
-        Row("Outer iterations", cycles, "3; ADMM about 20", cycles["printed"] <= _CLAIMED_CYCLES),
+        Row("Outer iterations", cycles, "3 suffice", cycles["printed"] <= _CLAIMED_CYCLES),
     ]
     figure, (axes,) = panels(["Three lobes, M = 4β, N = 3β"], width_in=7)
     for method in METHODS:

@@ -50,11 +50,14 @@ def correlation(lab: Lab) -> Findings:
     modulus = each(found, lambda c: np.abs(c[weights > 0.1]).max())
     high, none = f"high (> {_HIGH_CORRELATION})", f"about 0 (< {_NO_CORRELATION})"
     rows = [
-        Row("Correlation of ±50°, ω_c = 0", outer, high, outer["printed"] > _HIGH_CORRELATION),
-        Row("Its real part, any pair, ω_c > 0.1", real, none, real["printed"] < _NO_CORRELATION),
         Row(
-            "Its modulus, any pair, ω_c > 0.1", modulus, none, modulus["printed"] < _NO_CORRELATION
+            "Correlation of ±50°, ω_c = 0: modulus",
+            outer,
+            high,
+            outer["printed"] > _HIGH_CORRELATION,
         ),
+        Row("Any pair, ω_c > 0.1: real part", real, none, real["printed"] < _NO_CORRELATION),
+        Row("Any pair, ω_c > 0.1: modulus", modulus, none, modulus["printed"] < _NO_CORRELATION),
     ]
     pairs = ("−50° and 0°", "−50° and 50°", "0° and 50°")
     titles = [f"{pair}, {part}" for part in ("real part", "modulus") for pair in pairs]
@@ -130,24 +133,23 @@ def _with_and_without(lab: Lab, scene: Scene) -> list[Mapping[str, Design]]:
 
 
 def _lobes(lab: Lab, scene: Scene, name: str, *, against_admm: bool) -> Findings:
-    """`paper` and `admm` minimise the same cost, so the claim is judged between those two."""
+    """The paper measures accuracy as MSE, which is `J` itself where there is no cross term."""
     figure, row = panels([f"{name}, {title}" for title in _CROSS_TITLES])
     rows = []
     for title, axes, designs in zip(_CROSS_TITLES, row, _with_and_without(lab, scene), strict=True):
         draw_patterns(axes, designs)
-        cost = each(designs, lambda design: design.cost)
-        found = Row(f"{name}, {title}: J", cost)
-        if against_admm:
-            found = replace(found, claim="below ADMM's", holds=cost["paper"] < 0.999 * cost["admm"])
-        rows.append(found)
+        error = each(designs, _mean_square_error)
+        rows.append(Row(f"{name}, {title}: J", each(designs, lambda design: design.cost)))
         if designs["exact"].problem.pair_weights.any():
-            rows.append(Row(f"{name}, {title}: MSE", each(designs, _mean_square_error)))
+            rows.append(Row(f"{name}, {title}: MSE", error))
+        if against_admm:
+            holds = error["printed"] < 0.999 * error["admm"]
+            rows[-1] = replace(rows[-1], claim="below ADMM's", holds=holds)
     legend(figure, row[0])
     return Findings(rows, figure)
 
 
 def _mean_square_error(design: Design) -> float:
-    """`J` without its cross term, which `printed` and the others define differently."""
     array, goal = design.problem.array, design.alpha * design.problem.desired
     return float(np.mean((array.pattern(design.covariance, array.grid_deg) - goal) ** 2))
 
