@@ -5,6 +5,7 @@ for is imported, so `beamctl ctl mute` does not wait for numba.
 """
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Mapping, Sequence
@@ -33,6 +34,8 @@ def dispatch(
     """Run the subcommand that `argv` names. `commands` maps each name to its summary."""
     # BLAS threads only add jitter at these matrix sizes. This must precede NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A user's name may not fit its encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog=program)
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
