@@ -1,19 +1,44 @@
 """A campaign in words: for each scenario and point, the figures over its seeds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import fmean
 
 from beamctl.files.text import printable
 from beamctl_hil.campaign.plan import Run
-from beamctl_hil.report.table import comparison_text
+from beamctl_hil.report.table import ROWS, Row, aligned, comparison_text
 from beamctl_hil.scoring.result import Result
+
+_HEADLINE = ("power_on_target_db", "detection_rate", "angle_error_deg", "switch_changes")
 
 
 def summarise(finished: Sequence[tuple[Run, Result]]) -> str:
     groups: dict[str, list[tuple[Run, Result]]] = {}
     for run, result in finished:
         groups.setdefault(run.group, []).append((run, result))
-    return "\n\n".join(_group(name, members) for name, members in groups.items())
+    parts = [_group(name, members) for name, members in groups.items()]
+    return "\n\n".join([*parts, _overview(groups)] if len(groups) > 1 else parts)
+
+
+def _overview(groups: Mapping[str, Sequence[tuple[Run, Result]]]) -> str:
+    """A Markdown table with a row for each group. A cell has each transmitter's mean."""
+    columns = [row for row in ROWS if row.figure in _HEADLINE]
+    means, passed = {}, {}
+    for name, members in groups.items():
+        results = [result for _, result in members if "error" not in result]
+        means[name] = _mean(results)["systems"] if results else {}
+        passed[name] = f"{sum(result['passed'] for result in results)} of {len(members)}"
+    systems = list(dict.fromkeys(system for mean in means.values() for system in mean))
+
+    def cell(mean: Result, row: Row) -> str:
+        return " / ".join(row.cell(mean[s][row.figure]) if s in mean else "-" for s in systems)
+
+    rows = [
+        [name.replace("|", "\\|"), passed[name], *(cell(mean, row) for row in columns)]
+        for name, mean in means.items()
+    ]
+    head = ["Scenario", "Passed", *(row.label for row in columns)]
+    lines = aligned([head, ["---"] * len(head), *rows], gap=" | ")
+    return "\n".join([f"Means of {' / '.join(systems)}:", "", *(f"| {line} |" for line in lines)])
 
 
 def _group(name: str, members: Sequence[tuple[Run, Result]]) -> str:

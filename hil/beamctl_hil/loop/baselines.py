@@ -26,7 +26,7 @@ class Frozen:
 
     def emission(self, now: Conditions) -> Emission | None:
         self._looks = min(self._looks + 1, len(self._opening))
-        return self._opening[self._looks - 1] if now.frontend_link else None
+        return None if now.silenced else self._opening[self._looks - 1]
 
     def deliver(self, post: Post) -> None:
         pass
@@ -47,7 +47,7 @@ class Omni:
         usable = [m for m in array.usable if m not in self._known_failed]
         usable.sort(key=array.positions_wavelengths.__getitem__)
         self._known_failed = now.failed
-        if not (usable and now.frontend_link):
+        if now.silenced or not usable:
             return None
         chosen = self._choose(usable, min(now.active, len(usable)))
         samples = np.zeros((array.elements, self._samples), dtype=np.complex128)

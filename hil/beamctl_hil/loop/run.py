@@ -71,7 +71,9 @@ def _run_controller(
             if emission := controller.on_air:
                 active = int(emission.mask.sum())
             failed, heard = faults.failed(time_s, emission), faults.is_up("tracker-link", time_s)
-            looks.append(radar.look(Conditions(index, time_s, active, failed, heard, plugged)))
+            silenced = not (plugged or emission)
+            now = Conditions(index, time_s, active, failed, heard, plugged, silenced)
+            looks.append(radar.look(now))
             # The look that follows a failure always suffers from it.
             controller.fail(failed)
             opening.note(emission, looks[-1])

@@ -22,7 +22,10 @@ class Emission:
 
 @dataclass(frozen=True, slots=True)
 class Conditions:
-    """What befalls every transmitter at one look. `active` elements set the total power."""
+    """What befalls every transmitter at one look. `active` elements set the total power.
+
+    A front end that has lost its link plays on until its watchdog has `silenced` it.
+    """
 
     look: int
     time_s: float
@@ -30,6 +33,7 @@ class Conditions:
     failed: frozenset[int] = frozenset()
     tracker_link: bool = True
     frontend_link: bool = True
+    silenced: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -42,7 +42,7 @@ def as_html(scenario: Scenario, traces: dict[str, Trace], result: Result) -> byt
         data=data.replace("<", "\\u003c"),
         script=asset("chart.js") + asset("page.js"),
     )
-    return page.encode()
+    return page.encode(errors="replace")
 
 
 def _criterion(criterion: dict[str, Any]) -> str:

@@ -18,6 +18,9 @@ class Row(NamedTuple):
     margin: float
     absent: str = "-"
 
+    def cell(self, value: float | None) -> str:
+        return self.absent if value is None else f"{value:z.{self.digits}f}"
+
 
 ROWS = (
     Row("power_on_target_db", "Power on target, dB", 2, 1, 0.05),
@@ -55,7 +58,7 @@ def comparison(result: Result) -> list[Line]:
         if irrelevant.get(row.figure):
             continue
         values = {name: figures[row.figure] for name, figures in systems.items()}
-        cells = [row.absent if v is None else f"{v:z.{row.digits}f}" for v in values.values()]
+        cells = [row.cell(value) for value in values.values()]
         winners = [name for name, value in values.items() if _beats(row, value, values[CONTROLLER])]
         lines.append(Line(row.label, cells, winners))
     return lines
@@ -75,7 +78,8 @@ def heading(result: Result) -> str:
 
 def finding(criterion: dict[str, Any]) -> str:
     bound, _, figure = criterion["name"].partition("_")
-    value = "not measurable" if criterion["value"] is None else f"{criterion['value']:.4g}"
+    measured = criterion["value"]
+    value = "not measurable" if measured is None else f"{round(measured, 9):z.4g}"
     side = "at least" if bound == "min" else "at most"
     return f"{figure} is {value}; it must be {side} {criterion['limit']:g}"
 
@@ -104,14 +108,14 @@ def as_text(result: Result) -> str:
 
 def comparison_text(result: Result, corner: str = "") -> list[str]:
     lines = comparison(result)
-    rows = _aligned([[corner, *result["systems"]], *([line.label, *line.cells] for line in lines)])
+    rows = aligned([[corner, *result["systems"]], *([line.label, *line.cells] for line in lines)])
     notes = [f"  loses to {', '.join(line.winners)}" if line.winners else "" for line in lines]
     return [row + note for row, note in zip(rows, ["", *notes], strict=True)]
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]], gap: str = "  ") -> list[str]:
     """The first column to the left, and the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+        gap.join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
     ]

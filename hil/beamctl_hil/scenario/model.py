@@ -4,6 +4,7 @@ import math
 from dataclasses import MISSING, dataclass, field
 from typing import Any
 
+from beamctl.errors import InputError
 from beamctl.frontend.calibration import Calibration
 from beamctl.optimizer.checks import MAX_ELEMENTS, MAX_TARGETS
 from beamctl.settings import Settings, kinds
@@ -17,6 +18,7 @@ BASELINES = ("omni", "frozen", "phased")
 MAX_LOOKS = 100_000
 MAX_LOOK_SAMPLES = 65_536
 
+_MAX_CHARACTERS = 4096
 _TIME = number(0, 1e6)
 _ANGLE = number(-360, 360)
 _RATE = number(-3600, 3600)
@@ -26,8 +28,11 @@ _DECIBELS = number(-100, 100)
 _ELEMENT = whole(0, MAX_ELEMENTS - 1)
 
 
-def _id(name: str, value: Any) -> str:
-    return str(value) if type(value) is int else kinds.text(name, value)
+def _words(name: str, value: Any) -> str:
+    """Free text, of any script and any number of lines. A whole number will do."""
+    if type(value) not in (str, int) or len(str(value)) > _MAX_CHARACTERS:
+        raise InputError(f"{name} must be text of at most {_MAX_CHARACTERS} characters")
+    return str(value)
 
 
 @dataclass(frozen=True)
@@ -95,7 +100,7 @@ class Mover:
 
 @dataclass(frozen=True)
 class Target(Mover):
-    id: str = key("", _id)
+    id: str = key("", _words)
     rcs_m2: float = key(1.0, number(1e-9, 1e9))
     fluctuation: str = key("swerling3", choice("steady", "swerling1", "swerling3"))
 
@@ -142,7 +147,7 @@ class Script:
     """A scenario file but for its `[controller]` table."""
 
     version: int = key(VERSION, whole(1, VERSION))
-    description: str = key("", kinds.text)
+    description: str = key("", _words)
     seed: int = key(1, whole(0, 2**63 - 1))
     mode: str = key(MODES[0], choice(*MODES))
     duration_s: float | None = key(None, optional(number(0, 1e6, above=True)))

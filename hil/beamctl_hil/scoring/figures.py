@@ -42,10 +42,8 @@ class Figures:
 def measure(trace: Trace, look_s: float) -> Figures:
     looks = trace.looks
     times_s = np.array([look.conditions.time_s for look in looks])
-    in_view = np.array([look.present & (abs(look.truth_deg) <= VIEW_DEG) for look in looks])
-    gains = np.array([look.gains for look in looks])
-    errors_deg = np.array([_nearest_deg(look, _peaks_deg(look)) for look in looks])
-    detected = in_view & (errors_deg <= GATE_DEG)
+    in_view, gains = _in_view(looks), np.array([look.gains for look in looks])
+    errors_deg, detected = _detections(looks)
     tracked = np.array([_nearest_deg(look, look.tracks_deg.values()) for look in looks]) <= GATE_DEG
     scored = np.flatnonzero(in_view.any(axis=0))
     powers_db = [_decibels(gains[in_view[:, k], k].mean()) for k in scored]
@@ -67,6 +65,23 @@ def measure(trace: Trace, look_s: float) -> Figures:
         latency_p50_ms=_percentile(trace.latencies_ms, 50),
         latency_p99_ms=_percentile(trace.latencies_ms, 99),
     )
+
+
+def angle_error_ratio(trace: Trace, other: Trace) -> float | None:
+    """Over the echoes that both detected, so that neither gains by missing the faint ones."""
+    (ours_deg, ours), (theirs_deg, theirs) = _detections(trace.looks), _detections(other.looks)
+    above, below = _rms(ours_deg[ours & theirs]), _rms(theirs_deg[ours & theirs])
+    return above / below if above is not None and below else None
+
+
+def _in_view(looks: Sequence[Look]) -> Flags:
+    return np.array([look.present & (abs(look.truth_deg) <= VIEW_DEG) for look in looks])
+
+
+def _detections(looks: Sequence[Look]) -> tuple[NDArray[np.float64], Flags]:
+    """For each look and target: the nearest peak's error, and whether that is a hit."""
+    errors_deg = np.array([_nearest_deg(look, _peaks_deg(look)) for look in looks])
+    return errors_deg, _in_view(looks) & (errors_deg <= GATE_DEG)
 
 
 def _peaks_deg(look: Look) -> list[float]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from beamctl_hil.loop.run import CONTROLLER, Trace
 from beamctl_hil.scenario.model import Criteria, Scenario
-from beamctl_hil.scoring.figures import measure
+from beamctl_hil.scoring.figures import angle_error_ratio, measure
 
 VERSION = 1
 Result = dict[str, Any]
@@ -15,8 +15,11 @@ def score(scenario: Scenario, traces: dict[str, Trace]) -> Result:
     script = scenario.script
     systems = {name: asdict(measure(trace, script.look_s)) for name, trace in traces.items()}
     if "omni" in systems:
-        for figures in systems.values():
-            figures |= _against(figures, systems["omni"])
+        omni_db = systems["omni"]["power_on_target_db"]
+        for name, figures in systems.items():
+            power_db = figures["power_on_target_db"]
+            figures["power_over_omni_db"] = None if power_db is None else power_db - omni_db
+            figures["angle_error_to_omni"] = angle_error_ratio(traces[name], traces["omni"])
     criteria = _judge(script.criteria, systems[CONTROLLER])
     return {
         "version": VERSION,
@@ -32,15 +35,6 @@ def score(scenario: Scenario, traces: dict[str, Trace]) -> Result:
         "passed": all(criterion["passed"] for criterion in criteria),
         "criteria": criteria,
         "systems": systems,
-    }
-
-
-def _against(figures: dict[str, Any], omni: dict[str, Any]) -> dict[str, float | None]:
-    power_db, error_deg = figures["power_on_target_db"], figures["angle_error_deg"]
-    omni_db, omni_deg = omni["power_on_target_db"], omni["angle_error_deg"]
-    return {
-        "power_over_omni_db": None if power_db is None else power_db - omni_db,
-        "angle_error_to_omni": error_deg / omni_deg if error_deg and omni_deg else None,
     }
 
 

@@ -11,6 +11,7 @@ from beamctl_hil.tracking.interface import GATE_SIGMAS, START_RATE_DEG_S, Track
 
 _HITS_TO_CONFIRM = 2
 _MISSES_UNCONFIRMED = 2
+_MISSES_PER_HIT = 2  # so that a ghost, born where two targets merge, does not hold a beam for long
 
 
 class _Filter:
@@ -84,5 +85,6 @@ class KalmanTracker:
 
     def _alive(self, each: _Filter) -> bool:
         if each.confirmed:
-            return self._time_s - each.seen_s <= self._coast_s
+            earned = each.misses <= _MISSES_PER_HIT * each.hits
+            return earned and self._time_s - each.seen_s <= self._coast_s
         return each.misses < _MISSES_UNCONFIRMED

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import subprocess
 from xml.etree import ElementTree
 
@@ -51,6 +52,10 @@ def test_a_finished_campaign_only_prints_its_summary(resumed, capsys, monkeypatc
     out, err = capsys.readouterr()
     assert "2 already done, 0 to do" in err
     assert "pop-up design.budget_ms=2: 1 of 1 runs passed" in out
+    power_db = json.loads(resumed[1].stdout)["runs"][1]["systems"]["controller"][
+        "power_on_target_db"
+    ]
+    assert re.search(rf"\| jammer design.budget_ms=2 \| 1 of 1 \| +{power_db:.2f} \|", out)
 
 
 def test_two_dask_workers_repeat_the_seeded_runs_exactly(resumed, tmp_path):

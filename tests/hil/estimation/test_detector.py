@@ -33,14 +33,18 @@ def test_spectra_are_the_papers_formulas(rank):
         )
 
 
-@pytest.mark.parametrize(("rank", "samples", "jammer"), [(1, 128, 0), (3, 64, 100), (15, 64, 0)])
-def test_false_alarm_rate_is_the_one_asked_for(rank, samples, jammer):
+@pytest.mark.parametrize(
+    ("rank", "samples", "jammer", "asked", "count"),
+    [(1, 128, 0, 0.1, 600), (3, 64, 100, 0.1, 600), (15, 64, 0, 0.1, 600), (3, 64, 0, 0.01, 4000)],
+)
+def test_false_alarm_rate_is_the_one_asked_for(rank, samples, jammer, asked, count):
     rng = np.random.default_rng(rank)
-    s, detector = waveforms(rng, rank, samples), Detector(ARRAY, ARRAY, false_alarm_rate=0.1)
+    s, detector = waveforms(rng, rank, samples), Detector(ARRAY, ARRAY, false_alarm_rate=asked)
     jam = jammer * steering([20]).conj()
-    looks = (noise(rng, ELEMENTS, samples) + jam @ noise(rng, 1, samples) for _ in range(600))
+    looks = (noise(rng, ELEMENTS, samples) + jam @ noise(rng, 1, samples) for _ in range(count))
     rate = np.mean([bool(detector.estimate(x, s).peaks) for x in looks])
-    assert 0.06 < rate < 0.135
+    print(f"rank {rank}, {samples} samples: {rate:.4f} for {asked}")
+    assert rate == pytest.approx(asked, abs=3 * np.sqrt(asked / count))
 
 
 def numerical_bound_deg(s, truth_deg, amplitudes):
@@ -65,7 +69,9 @@ def test_error_meets_the_cramer_rao_bound_and_sigma_tells_it(rank):
     error_deg = np.array([[p.azimuth_deg for p in peaks] for peaks in found]) - truth_deg
     sigma_deg = np.array([[p.sigma_deg for p in peaks] for peaks in found])
     bound_deg = numerical_bound_deg(s, truth_deg, amplitudes)
-    assert np.sqrt(np.mean((error_deg / bound_deg) ** 2)) == pytest.approx(1.04, abs=0.15)
+    excess = np.sqrt(np.mean((error_deg / bound_deg) ** 2))
+    print(f"rank {rank}: error {excess:.2f}, sigma {np.mean(sigma_deg / bound_deg):.2f} bounds")
+    assert excess == pytest.approx(1.04, abs=0.15)
     assert sigma_deg.mean(axis=0) == pytest.approx(1.04 * bound_deg, rel=0.05)
 
 

@@ -62,14 +62,14 @@ def test_mirrored_wiring_works_once_the_settings_say_so():
 
 
 def test_no_target_is_lost_in_a_crossing():
-    looks, ours = fly("crossing", ALONE)
+    looks, ours = fly("crossing", ALONE | {"duration_s": 5})
     assert min(abs(look.truth_deg[0] - look.truth_deg[1]) for look in looks) < 0.5
     assert ours["lost_targets"] == 0
     assert ours["weakest_target_db"] > 3
 
 
 def test_beams_stay_on_target_through_a_yaw_between_rare_updates():
-    looks, ours = fly("yaw", ALONE)
+    looks, ours = fly("yaw", ALONE | {"duration_s": 4})
     assert np.ptp([look.truth_deg[0] for look in looks]) > 60
     assert sum(look.updated for look in looks) == len(looks) / 10
     assert ours["lost_targets"] == 0
@@ -84,7 +84,7 @@ def test_failed_elements_are_replaced_through_the_serial_driver_and_the_emulator
 
 
 def test_a_lost_tracker_leads_to_the_search_pattern_and_a_lost_cable_to_silence():
-    looks, _ = fly("link-loss", ALONE | {"design.budget_ms": 3})
+    looks, _ = fly("link-loss", ALONE | {"design.budget_ms": 3, "duration_s": 6})
     gains = {look.conditions.time_s: look.gains for look in looks}
     assert min(gains[1.8]) > 2.5
     assert gains[2.4] == pytest.approx([1, 1], abs=0.4)

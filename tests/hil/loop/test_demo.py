@@ -10,8 +10,8 @@ from support.scenarios import bench
 
 def test_the_demo_runs_on_the_wall_clock_ends_and_names_what_it_saved(tmp_path):
     started_s = time.monotonic()
-    done = bench("demo", "--duration-s", 3, cwd=tmp_path)
-    assert time.monotonic() - started_s > 3
+    done = bench("demo", "--duration-s", 2, cwd=tmp_path)
+    assert time.monotonic() - started_s > 2
     assert done.returncode == (0 if "PASSED" in done.stdout else 1), done.stderr
     assert "real-time" in done.stdout
     assert re.search(r" s \[.*#.*\] [|.]{15} \+", done.stdout)

@@ -17,7 +17,9 @@ from beamctl_hil.scoring.result import score
 HOSTILE = "</script><img src=x onerror=alert(1)> $name &amp; <!--"
 NAME = "<b onclick=x>\x1b[2J"
 SCENARIO = f"""
-description = {json.dumps(HOSTILE)}
+description = '''
+{HOSTILE}
+👩\u200d🔧 雷达'''
 duration_s = 1.5
 controller.design = {{width_deg = 8, budget_ms = 3}}
 receiver.snr_db = 5
@@ -41,7 +43,7 @@ BRIGHTEST = """share => {
 @pytest.fixture(scope="module")
 def flown(tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / f"{NAME}.toml"
-    path.write_text(SCENARIO)
+    path.write_text(SCENARIO, encoding="utf-8")
     scenario = load_scenario(str(path))
     traces = run_scenario(scenario)
     result, report = score(scenario, traces), path.with_name("report.html")
@@ -72,7 +74,7 @@ def test_stone_soups_tracks_put_the_beam_on_the_right_side(flown):
 
 
 def test_users_text_stays_text(flown, page):
-    assert page.inner_text("#description") == HOSTILE
+    assert page.text_content("#description") == f"{HOSTILE}\n👩\u200d🔧 雷达"
     assert page.inner_text("h1").startswith("<b onclick=x>\\x1b[2J")
     assert page.evaluate("data.ids") == [HOSTILE]
     assert page.locator("img, h1 b").count() == 0

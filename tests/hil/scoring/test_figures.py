@@ -10,7 +10,7 @@ from beamctl_hil.loop.radar import Look
 from beamctl_hil.loop.run import Trace
 from beamctl_hil.loop.transmitter import Conditions
 from beamctl_hil.report.table import as_text
-from beamctl_hil.scoring.figures import measure
+from beamctl_hil.scoring.figures import angle_error_ratio, measure
 from beamctl_hil.scoring.result import score
 from support.scenarios import ONE_TARGET, scenario_of
 
@@ -44,6 +44,12 @@ def test_detections_errors_and_false_alarms():
     got = figures(look([10.3]), look([9.6, -50]), look([14]), look([]))
     assert (got.detection_rate, got.false_alarms_per_look) == (0.5, 0.5)
     assert got.angle_error_deg == pytest.approx(math.sqrt((0.09 + 0.16) / 2))
+
+
+def test_missing_a_faint_echo_does_not_win_the_comparison_of_angles():
+    keen, deaf = trace(look([10.1]), look([12])), trace(look([10.2]), look([]))
+    assert angle_error_ratio(keen, deaf) == pytest.approx(0.5)
+    assert angle_error_ratio(keen, trace(look([]), look([]))) is None
 
 
 def test_one_bright_target_cannot_hide_a_dark_one_and_those_out_of_view_do_not_count():

@@ -69,3 +69,9 @@ def test_trackers_follow_bearings_through_south_and_drop_what_they_lose(kind):
     assert all(0.1 < track.sigma_deg < 0.3 for track in tracks)
     assert len(tracker.update(3.2, [])) == 2
     assert tracker.update(3.6, []) == []
+
+
+def test_a_track_of_two_hits_does_not_coast_for_long():
+    tracker = KalmanTracker(manoeuvre_deg_s=2, coast_s=10)
+    counts = [len(tracker.update(k / 20, [peak(5)] if k < 2 else [])) for k in range(8)]
+    assert counts == [0, 1, 1, 1, 1, 1, 0, 0]
