@@ -45,7 +45,7 @@ class Designer:
         most: int,
         progress: Progress | None = None,
     ) -> Design:
-        """Starts the budget's clock and stops `until_s` later. A penalty may use `most` elements."""
+        """Starts the clock, and stops `until_s` later. A penalty may use `most` elements."""
         tables = self.solver.tables
         tables.start(budget)
         tables.set_goal(goal)
@@ -58,11 +58,14 @@ class Designer:
             self.factor_ready = options.method in _NATIVE and options.solver == "native"
         else:
             design = self._choose_count(problem, options, budget, until_s, most, progress)
-            design = replace(design, warnings=counts.count_warnings(design, options))
+            warnings = counts.count_warnings(design, options) + design.warnings
+            design = replace(design, warnings=warnings)
         if options.solver != "native" and options.method in _NATIVE:
             design = _cross_check(design, options.solver)
         if not (math.isfinite(design.cost) and math.isfinite(design.alpha)):
             raise BeamctlError(f"method {options.method} gave a design that is not finite")
+        if options.mask is not None and not design.mask_given:
+            design = replace(design, mask_given=True)
         self.mask = design.mask
         return design
 

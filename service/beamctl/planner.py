@@ -7,6 +7,7 @@ from importlib import import_module
 from beamctl.designer import Designer
 from beamctl.errors import BeamctlError
 from beamctl.optimizer.array import Array
+from beamctl.optimizer.audition import MOST_BITS, Audition
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.codes import Synthesiser
 from beamctl.optimizer.goal import Goal
@@ -87,7 +88,11 @@ class Planner:
 
     @staticmethod
     def _new_synthesiser(designer: Designer, options: Options) -> Synthesiser:
-        return Synthesiser(designer.solver.tables, *_code_form(options))
+        solver = designer.solver
+        synthesiser = Synthesiser(solver.tables, *_code_form(options))
+        coarse = options.phase_bits <= MOST_BITS
+        solver.audition = Audition(solver.tables, synthesiser) if coarse else None
+        return synthesiser
 
 
 def _code_form(options: Options) -> tuple[int, int]:

@@ -72,7 +72,8 @@ class Array:
     @cached_property
     def signed_positions(self) -> NDArray[np.float64]:
         """The `x_m` of the steering vector: the positions, negated for mirrored wiring."""
-        return np.array(self.positions_wavelengths, dtype=float) * (-1 if self.mirrored else 1)
+        positions = np.array(self.positions_wavelengths, dtype=np.float64)
+        return -positions if self.mirrored else positions
 
     @cached_property
     def amplitudes(self) -> NDArray[np.float64]:

@@ -17,6 +17,7 @@ class Synthesiser:
         elements = tables.array.elements
         columns = row_width(elements + 1) // 2
         tables.reserve(max(length, columns))
+        self._scratch = np.zeros((elements, length), np.uint16)
         self._codes = codes = Codes()
         codes.length, codes.width, codes.phase_bits = length, row_width(length), phase_bits
         codes.phasors = np.exp(2j * np.pi * np.arange(2**phase_bits) / 2**phase_bits)
@@ -33,8 +34,9 @@ class Synthesiser:
 
     def wanted_s(self, count: int) -> float:
         """The time beyond which the codes gain little."""
-        steps = 300 if self._phase_bits <= COARSE_BITS else 60
-        return steps * 1e-9 * count * self._length * (16 + min(count, 32) / 2)
+        steps = 200 if self._phase_bits <= COARSE_BITS else 60 + count / 2
+        pattern_ns = min(count, 32) / 2 if self._tables.model.on_lattice else 1.5 * count
+        return steps * 1e-9 * count * self._length * (16 + pattern_ns)
 
     def load(self, design: Design) -> None:
         """Put a factor of the design's covariance in the model, as a native solve leaves it."""
@@ -52,6 +54,11 @@ class Synthesiser:
         model.count, model.width = rows.shape
         model.members[:] = [*on, *(m for m in array.usable if not design.mask[m])]
         model.work[POINT, : rows.size] = rows.ravel()
+
+    def cold_cost(self, floor: float, until_s: float) -> float:
+        """The cost of codes for the factor in the model, started cold. In the kernels' units."""
+        self._codes.was_on[:] = 0
+        return synthesise(self._tables.model, self._codes, until_s, floor, self._scratch)
 
     def synthesise(self, design: Design, until_s: float) -> Waveform:
         """Codes for the factor that is in the model."""
@@ -72,7 +79,7 @@ def _orthogonal_sequences(count: int, length: int) -> NDArray[np.complex128]:
     return np.asarray(np.exp(2j * np.pi * turns))
 
 
-def _in_lanes(matrix: NDArray[np.complex128]) -> NDArray[np.float64]:
+def _in_lanes(matrix: NDArray[np.inexact]) -> NDArray[np.float64]:
     """Each row as `Lanes` values, padded with zeros."""
     padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % LANES)))
     blocks = padded.reshape(len(matrix), -1, LANES)

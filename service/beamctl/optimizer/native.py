@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from beamctl.optimizer.array import Array
+from beamctl.optimizer.audition import Audition
 from beamctl.optimizer.kernels.certificate import proved_bound
 from beamctl.optimizer.kernels.finish import finish, keep_settled, take_best, take_mask
 from beamctl.optimizer.options import Options
@@ -18,6 +19,7 @@ from beamctl.optimizer.tables import Tables
 # Duality gaps to settle a covariance to. Its true error is about the square of the gap.
 _QUICK_GAP = 1.5e-2
 _TIGHT_GAP = 2e-4
+_PROMISED_GAP = 1e-3  # between the exact method's bound and its cost
 _MOST_SELECTIONS = 24  # counts whose searches are remembered
 _SETTLING_SHARE = 0.1  # of the time, kept back from the search
 
@@ -30,18 +32,22 @@ class Solver:
 
     def __init__(self, array: Array) -> None:
         self.tables = Tables(array)
+        self.audition: Audition | None = None
         self._selections: dict[int, Selection] = {}
 
     def forget(self, seed: int) -> None:
         """Drop the warm start, so that what follows depends on the seed alone."""
         for selection in self._selections.values():
             selection.forget()
+        if self.audition:
+            self.audition.forget()
         self.tables.restart(seed)
 
     def selection(self, count: int) -> Selection:
         """The search among masks of `count` elements. The least recently used is given up."""
         selections = self._selections
-        selections[count] = selections.pop(count, None) or Selection(self.tables, count)
+        known = count in selections
+        selections[count] = selections.pop(count) if known else Selection(self.tables, count)
         if len(selections) > _MOST_SELECTIONS:
             del selections[next(iter(selections))]
         return selections[count]
@@ -63,17 +69,27 @@ class Solver:
         if options.method == "exact":
             bound, stop = self._prove(problem, selection, search_until_s, progress)
         else:
-            bound, stop = None, "converged" if selection.search(True, search_until_s) else "budget"
+            bound, stop = None, self._search(problem, selection, search_until_s)
         take_best(tables.model, selection.pool, float(options.switch_gain) if warm else 0.0)
-        gap = _TIGHT_GAP if until_s == math.inf and stop != "interrupted" else _QUICK_GAP
-        design = self._finish(problem, options, until_s, gap, started, stop, bound)
+        gap = _TIGHT_GAP if until_s == math.inf and stop != "interrupted" else _quick_gap(count)
+        design = self._finish(problem, options, until_s, gap, started, stop)
         keep_settled(tables.model, selection.pool)
-        return design
+        return design if bound is None else _with_bound(design, bound)
 
     def refine(self, count: int, until_s: float) -> bool:
         """Go on searching for the last goal. False once there is no more to gain."""
         selection = self.selection(count)
         return selection.is_warm and not selection.search(False, until_s)
+
+    def _search(self, problem: Problem, selection: Selection, until_s: float) -> str:
+        pool, audition = selection.pool, self.audition
+        audition_s = (
+            audition.wanted_s(pool.count, until_s - self.tables.elapsed_s) if audition else 0
+        )
+        converged = selection.search(True, until_s - audition_s)
+        if audition and audition_s:
+            audition.run(pool, float(problem.goal.search_floor), until_s)
+        return "converged" if converged else "budget"
 
     def _prove(
         self, problem: Problem, selection: Selection, until_s: float, progress: Progress | None
@@ -100,11 +116,12 @@ class Solver:
         model = self.tables.model
         take_mask(model, np.array(options.mask, np.int64), int(options.seed))
         if options.method != "exact":
-            return self._finish(problem, options, until_s, _QUICK_GAP, started, "converged", None)
-        design = self._finish(problem, options, until_s, _TIGHT_GAP, started, "converged", None)
-        bound = min(proved_bound(model, model.cost, _TIGHT_GAP) * _cost_scale(problem), design.cost)
+            gap = _quick_gap(options.active)
+            return self._finish(problem, options, until_s, gap, started, "converged")
+        design = self._finish(problem, options, until_s, _TIGHT_GAP, started, "converged")
+        bound = proved_bound(model, model.cost, _TIGHT_GAP) * _cost_scale(problem)
         stop = "proved" if design.stop == "converged" else design.stop
-        return replace(design, lower_bound=bound, stop=stop)
+        return _with_bound(replace(design, stop=stop), bound)
 
     def _finish(
         self,
@@ -114,7 +131,6 @@ class Solver:
         gap: float,
         started: float,
         stop: str,
-        bound: float | None,
     ) -> Design:
         array = problem.array
         size, floor = array.elements, float(problem.goal.search_floor)
@@ -127,8 +143,25 @@ class Solver:
         if stop == "budget" and self.tables.model.clock.woken:
             stop = "interrupted"
         solve_ms = 1e3 * (time.perf_counter() - started)
-        bound = None if bound is None else min(bound, cost)
-        return Design(mask, covariance, alpha, cost, solve_ms, stop, options.method, problem, bound)
+        given, method = options.mask is not None, options.method
+        return Design(
+            mask, covariance, alpha, cost, solve_ms, stop, method, problem, None, (), given
+        )
+
+
+def _quick_gap(count: int) -> float:
+    return _QUICK_GAP if count <= 15 else _QUICK_GAP * math.sqrt(15 / count)
+
+
+def _with_bound(design: Design, bound: float) -> Design:
+    loose = bound < design.cost * (1 - _PROMISED_GAP) and design.relative_error > 1e-10
+    if loose and design.stop == "proved":
+        warning = (
+            f"the lower bound is {1 - bound / design.cost:.2%} under the cost: "
+            "the weights make this problem too ill-conditioned for a closer proof"
+        )
+        design = replace(design, stop="converged", warnings=(warning,))
+    return replace(design, lower_bound=min(bound, design.cost))
 
 
 def _cost_scale(problem: Problem) -> float:

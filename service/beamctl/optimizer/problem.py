@@ -40,7 +40,7 @@ class Problem:
         desired[self._quiet_weights > 0] = 0
         if not desired.any():
             return (self._quiet_weights == 0).astype(np.float64)
-        return desired / max(beam.weight for beam in self.goal.beams)
+        return np.asarray(desired / max(beam.weight for beam in self.goal.beams))
 
     @cached_property
     def target_deg(self) -> NDArray[np.float64]:

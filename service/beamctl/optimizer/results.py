@@ -14,7 +14,8 @@ class Design:
     """A mask of `M` zeros and ones, with its `M×M` covariance.
 
     `stop` says why the solver returned: `converged`, `budget`, `interrupted` or `proved`.
-    `lower_bound`, from method `exact`, is a cost that no mask can beat.
+    `lower_bound`, from method `exact`, is a cost that no mask can beat; with `mask_given`, that
+    no covariance on this mask can.
     """
 
     mask: NDArray[np.int64]
@@ -27,6 +28,7 @@ class Design:
     problem: Problem = field(repr=False)
     lower_bound: float | None = None
     warnings: tuple[str, ...] = ()
+    mask_given: bool = False
 
     @property
     def relative_error(self) -> float:

@@ -24,11 +24,11 @@ class Selection:
         self.masks = math.comb(usable, count)
         # Each mask in the pool is solved again for a new goal, which a large array cannot afford.
         size = min(max(320 // usable, 8), 20)
-        self._patience = min(RESTART_WORK * (self.masks - 1), 3000 if usable <= 32 else 1500)
+        self._patience = min(RESTART_WORK * (self.masks - 1), 2000 if usable <= 32 else 1500)
         self.pool = pool = Pool()
         pool.count, pool.size = count, size
         pool.state, pool.key = aligned(2, size, dtype=int)
-        pool.cost = aligned(size)
+        pool.cost, pool.toll = aligned(size), np.ones(size)
         pool.members = aligned(size, usable, dtype=int)
         pool.factor = aligned(size, tables.factor_size)
         pool.seen = aligned(SEEN_SLOTS, dtype=int)

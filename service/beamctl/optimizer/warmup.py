@@ -9,7 +9,7 @@ from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.codes import Synthesiser
 from beamctl.optimizer.goal import Beam, Goal
 from beamctl.optimizer.kernels.enumeration import enumerate_masks
-from beamctl.optimizer.kernels.finish import finish
+from beamctl.optimizer.kernels.finish import finish, take_slot
 from beamctl.optimizer.kernels.jit import has_cache
 from beamctl.optimizer.kernels.search import search
 from beamctl.optimizer.kernels.synthesis import synthesise
@@ -49,4 +49,6 @@ def load_kernels(*parts: str) -> None:
         if part == "exact":
             solver.solve(problem, Options(2, method="exact", mask=(1, 0, 1)), 2, math.inf)
         if part == "codes":
+            pool = solver.selection(2).pool
+            take_slot(solver.tables.model, pool, pool.on_air)
             Synthesiser(solver.tables, 4, 6).synthesise(design, math.inf)

@@ -51,7 +51,7 @@ def report(design: Design, waveform: Waveform | None = None) -> Report:
         quiet_peak_db=_quiet_peak_db(design, azimuth_deg, gains),
         cross_correlation=_cross_correlation(design),
         optimality_gap=_optimality_gap(design),
-        gap_over="this mask" if design.lower_bound is None else "all masks",
+        gap_over="this mask" if design.lower_bound is None or design.mask_given else "all masks",
         range_peak_sidelobe_db=range_peak_db,
         range_integrated_sidelobe_db=range_integrated_db,
     )

@@ -69,7 +69,7 @@ def solve_correlation(
     if on.size > 1:
         amplitudes = problem.array.amplitudes[on]
         block = _solve_block(problem, on, amplitudes / np.linalg.norm(amplitudes), form, limit_s)
-        correlation[np.ix_(on, on)] = _repair(block)
+        correlation[np.ix_(on, on)] = repair(block)
     return correlation
 
 
@@ -153,7 +153,7 @@ def _settings(solver: str, limit_s: float) -> dict[str, object]:
     }
 
 
-def _repair(upper: NDArray[np.complex128]) -> NDArray[np.complex128]:
+def repair(upper: NDArray[np.complex128]) -> NDArray[np.complex128]:
     """A true correlation matrix near the solver's, which is feasible only to its tolerance."""
     values, vectors = np.linalg.eigh(upper, UPLO="U")
     factor = vectors * np.sqrt(np.maximum(values, 0))

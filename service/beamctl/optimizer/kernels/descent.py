@@ -22,7 +22,6 @@ from beamctl.optimizer.kernels.lanes import (
     store,
     sum_parts,
     times_parts,
-    total,
     unit,
     zero,
 )
@@ -84,7 +83,8 @@ def descend(m: Model, limit: int, tolerance: float, cutoff: float) -> int:
                 _objective(m, x, m.work[SLOPE])
             return EXPIRED if expired(m.clock) else CONVERGED
         remembered = _advance(m, remembered)
-        progress = m.recent[(step + 1) % WINDOW if step >= WINDOW - 1 else 0] - value
+        earlier = m.recent[(step + 1) % WINDOW if step >= WINDOW - 1 else 0]
+        progress = m.slowness * (earlier - value)
         if step > 0 and value - _reach(m) * progress > cutoff:
             return HOPELESS
         if step >= WINDOW - 1 and progress <= tolerance * m.cost + negligible(m):

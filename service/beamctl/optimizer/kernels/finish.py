@@ -8,7 +8,7 @@ from beamctl.optimizer.kernels.factor import expand, start_factor, usual_width
 from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, store
 from beamctl.optimizer.kernels.model import Model
-from beamctl.optimizer.kernels.pool import Pool, best_slot, extent, list_free, recall, remember
+from beamctl.optimizer.kernels.pool import OPEN, WALKER, Pool, extent, list_free, recall, remember
 from beamctl.optimizer.kernels.record import Complexes, Ints
 
 
@@ -26,18 +26,25 @@ def take_mask(m: Model, mask: Ints, seed: int) -> None:
 
 
 @entry
+def take_slot(m: Model, pool: Pool, slot: int) -> None:
+    recall(m, pool, slot)
+
+
+@entry
 def take_best(m: Model, pool: Pool, switch_gain: float) -> None:
     """Put the pool's best mask on air, if it is `switch_gain` cheaper than the one there."""
-    slot = best_slot(pool)
-    if pool.cost[slot] < pool.cost[pool.on_air] * (1 - switch_gain):
-        recall(m, pool, slot)
-        if m.symmetric:
-            _move_nearest(m, pool.members[pool.on_air])
-            m.cost = pool.cost[slot]
-            remember(m, pool, slot)
-        pool.on_air = slot
-    else:
-        recall(m, pool, pool.on_air)
+    slot = pool.on_air
+    lowest = pool.cost[slot] * pool.toll[slot] * (1 - switch_gain)
+    for other in range(WALKER + 1, pool.size):
+        if pool.state[other] >= OPEN and pool.cost[other] * pool.toll[other] < lowest:
+            slot, lowest = other, pool.cost[other] * pool.toll[other]
+        pool.toll[other] = 1.0
+    recall(m, pool, slot)
+    if slot != pool.on_air and m.symmetric:
+        _move_nearest(m, pool.members[pool.on_air])
+        m.cost = pool.cost[slot]
+        remember(m, pool, slot)
+    pool.on_air = slot
 
 
 @entry

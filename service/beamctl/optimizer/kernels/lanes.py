@@ -36,7 +36,7 @@ _INDEX = ir.IntType(32)
 _FUSE = ("contract", "nsz")
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _LanesType(types.Type):
     pass
 
 

@@ -61,6 +61,7 @@ class Model(Record):
     goal: Complexes  # b_k = mean w φ exp(jkψ)
     goal_energy: float  # mean w φ²
     goal_span: float  # the extent of φ in sin θ
+    slowness: float  # a heavy cross term slows the descent by about this factor
     targets: int  # zero when no pair has a cross term
     steering: ComplexRows
     pair_weight: FloatRows

@@ -21,6 +21,7 @@ class Pool(Record):
     on_air: int  # the slot of the mask in use; WALKER until there is one
     state: Ints
     cost: Floats
+    toll: Floats  # a factor on the cost, for the choice of the mask to use; see `audition`
     key: Ints
     members: IntRows
     factor: FloatRows

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NewType
 import numpy as np
 from llvmlite import ir
 from numba.core import types
+from numba.core.types.misc import CPointer
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import (
     NativeValue,
@@ -46,7 +47,7 @@ class Record:
         cls._hints = dict(cls.__annotations__)
         formats = [hint if hint in _SCALARS else np.uintp for hint in cls._hints.values()]
         cls._layout = np.dtype(list(zip(cls._hints, formats, strict=True)), align=True)
-        places = cls._layout.fields or {}
+        places: Any = cls._layout.fields
         fields = {name: (places[name][1], _kind(hint)) for name, hint in cls._hints.items()}
         cls._numba_type_ = _RecordType(cls.__name__, fields)
 
@@ -97,13 +98,13 @@ def _kind(hint: Any) -> Any:
     if hint in _SCALARS:
         return _SCALARS[hint]
     if hint in _TABLES:
-        return types.CPointer(_kind(_TABLES[hint]))
+        return CPointer(_kind(_TABLES[hint]))
     if hint in _VECTORS:
-        return types.CPointer(getattr(types, _VECTORS[hint].__name__))
+        return CPointer(getattr(types, _VECTORS[hint].__name__))
     return hint._numba_type_
 
 
-class _RecordType(types.Type):  # type: ignore[misc]
+class _RecordType(types.Type):
     def __init__(self, name: str, fields: dict[str, tuple[int, Any]]) -> None:
         self.fields = fields
         super().__init__(f"beamctl.{name}")

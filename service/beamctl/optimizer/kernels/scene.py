@@ -100,7 +100,7 @@ def _moments(m: Model, count: int, out: Complexes) -> None:
 @kernel
 def _weigh_pairs(m: Model, beams: Floats, cross_weight: float) -> None:
     count = len(beams)
-    m.targets = 0
+    m.targets, m.slowness = 0, 1.0
     for p in range(count):
         m.sums[p] = math.sin(math.radians(beams[p, AZIMUTH]))
         m.pair_weight[p][p] = 0
@@ -112,4 +112,4 @@ def _weigh_pairs(m: Model, beams: Floats, cross_weight: float) -> None:
             weight = ramp**4 * cross_weight / (count * (count - 1) / 2)
             m.pair_weight[p][q] = m.pair_weight[q][p] = weight
             if weight > 0:
-                m.targets = count
+                m.targets, m.slowness = count, math.sqrt(max(cross_weight, 1.0))

@@ -32,7 +32,7 @@ from beamctl.optimizer.kernels.pool import (
 )
 from beamctl.optimizer.kernels.relaxation import ONE_SIDED, relax_and_round
 
-RESTART_WORK = 10  # a restart takes about as long as trying this many masks
+RESTART_WORK = 20  # a restart takes about as long as trying this many masks
 
 _PROGRESS = 1e-4  # a smaller relative fall in the best cost does not renew the search's patience
 _TOLERANCE = 5e-4  # of the descent on a candidate; the mask that is chosen is settled further

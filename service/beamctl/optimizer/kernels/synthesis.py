@@ -7,6 +7,9 @@ annealed: single codes move by one level, at first even if `J` rises a little.
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from beamctl.optimizer.kernels.clock import expired, finish_by, tick
 from beamctl.optimizer.kernels.cost import (
     evaluate,
@@ -23,6 +26,8 @@ from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, unit
 from beamctl.optimizer.kernels.model import Model, entry_at, get, put, random
 from beamctl.optimizer.kernels.record import Complexes, FloatRows, Floats, Ints, Record
+
+Levels = NDArray[np.uint16]
 
 COARSE_BITS = 4  # up to here, rounding alone costs too much
 
@@ -48,7 +53,7 @@ class Codes(Record):
 
 
 @entry
-def synthesise(m: Model, codes: Codes, until_s: float, floor: float, out: Ints) -> float:
+def synthesise(m: Model, codes: Codes, until_s: float, floor: float, out: Levels) -> float:
     """Fill the zeroed `out` with codes for the factor in `m`, and return their cost."""
     x, step_scale = m.work[POINT], m.step_scale
     copy(m, x, codes.source)
@@ -143,7 +148,7 @@ def _save(m: Model, codes: Codes) -> None:
 
 
 @kernel
-def _round(m: Model, codes: Codes, out: Ints) -> None:
+def _round(m: Model, codes: Codes, out: Levels) -> None:
     x, levels = m.work[POINT], 1 << codes.phase_bits
     for i in range(m.count):
         modulus = m.gain[m.members[i]] / math.sqrt(m.length)
@@ -169,7 +174,7 @@ def _turns(value: complex) -> float:
 
 
 @kernel
-def _refine(m: Model, codes: Codes, warm_sweeps: int, out: Ints) -> None:
+def _refine(m: Model, codes: Codes, warm_sweeps: int, out: Levels) -> None:
     """Sweep over the samples, four at a time, moving single codes by one level."""
     if codes.curvature <= 0:
         codes.curvature = 2 * m.count / m.length
@@ -189,7 +194,7 @@ def _refine(m: Model, codes: Codes, warm_sweeps: int, out: Ints) -> None:
 
 
 @kernel
-def _improve_block(m: Model, codes: Codes, b: int, slack: float, out: Ints) -> bool:
+def _improve_block(m: Model, codes: Codes, b: int, slack: float, out: Levels) -> bool:
     """Try the change that `ΔJ ≈ 4 Re(δ* (ΓS)_il) + κ|δ|²` favours. It stays unless `J` rises
     by more than `slack`."""
     x, pulls, top = m.work[POINT], m.work[SLOPE], (1 << codes.phase_bits) - 1
