@@ -61,14 +61,16 @@ def _hears_ready(manager: socket.socket) -> bool:
         return False
 
 
+def free_endpoints(count: int) -> list[str]:
+    with ExitStack() as stack:
+        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [f"tcp://127.0.0.1:{probe.getsockname()[1]}" for probe in probes]
+
+
 def serve_arguments(directory: Path, overrides: Sequence[str] = ()) -> tuple[list[str], Settings]:
     """What follows `python` to start a service, and the settings that it will have."""
-    with ExitStack() as stack:
-        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in _SOCKETS]
-        words = [
-            f"sockets.{name}=tcp://127.0.0.1:{probe.getsockname()[1]}"
-            for name, probe in zip(_SOCKETS, probes, strict=True)
-        ]
+    endpoints = zip(_SOCKETS, free_endpoints(len(_SOCKETS)), strict=True)
+    words = [f"sockets.{name}={endpoint}" for name, endpoint in endpoints]
     words += [f"safety.state_file={directory / 'state.json'}", *overrides]
     flags = [f"--set={word}" for word in words]
     return ["-m", "beamctl", "serve", *flags], load_settings(None, words)

@@ -1,0 +1,1 @@
+"""Speed and quality on this machine, each figure beside its peer in one run."""

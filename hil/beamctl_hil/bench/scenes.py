@@ -1,0 +1,64 @@
+"""What the benchmarks solve: the paper's scenes, seeded random ones, and moving targets."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import beamctl
+
+
+@dataclass(frozen=True)
+class Scene:
+    elements: int
+    active: int
+    targets: tuple[float, ...]
+    width_deg: float
+    cross_weight: float = 1.0
+
+    def design(self, **options: Any) -> beamctl.Design:
+        design = beamctl.design(
+            self.elements, self.active, self.targets, self.width_deg, self.cross_weight, **options
+        )
+        if design.stop == "interrupted":  # `exact` has taken a Ctrl-C that was meant for the bench
+            raise KeyboardInterrupt
+        return design
+
+    def random_mask(self, random: np.random.Generator) -> tuple[int, ...]:
+        return tuple((random.permutation(self.elements) < self.active).astype(int).tolist())
+
+    def turned(self, by_deg: float) -> "Scene":
+        return replace(self, targets=tuple(target + by_deg for target in self.targets))
+
+
+PAPER = (
+    Scene(15, 10, (-50, 0, 50), 20),
+    Scene(15, 10, (-50, 0, 50), 20, 0),
+    Scene(15, 10, (0,), 60, 0),
+    Scene(20, 15, (-60, -30, 0, 30, 60), 10),
+    Scene(20, 15, (-60, -30, 0, 30, 60), 10, 0),
+)
+
+
+def random_scenes(count: int, elements: int, active: int) -> list[Scene]:
+    """Two to four targets within ±60°, with beams of 8° to 24°."""
+    random = np.random.default_rng([elements, active])
+    return [
+        Scene(
+            elements,
+            active,
+            tuple(np.sort(random.uniform(-60, 60, random.integers(2, 5))).round(1).tolist()),
+            float(random.integers(8, 25)),
+        )
+        for _ in range(count)
+    ]
+
+
+def track(seed: int, updates: int, elements: int = 15, active: int = 10) -> list[Scene]:
+    """Three targets that swing by up to 25° and may cross, at up to 0.5°, 1° or 2° an update."""
+    random = np.random.default_rng(seed)
+    centres = np.array([-42, 0, 42]) + random.uniform(-10, 10, 3)
+    swings, phases = random.uniform(8, 25, 3), random.uniform(0, 2 * np.pi, 3)
+    rates = random.uniform(0.3, 1, 3) * (0.5, 1, 2)[seed % 3] / swings
+    azimuths = centres + swings * np.sin(phases + rates * np.arange(updates)[:, None])
+    return [Scene(elements, active, tuple(row), (20, 14)[seed % 2]) for row in azimuths.tolist()]
