@@ -2,23 +2,34 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# The tests start many processes, and each would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
+export OPENBLAS_NUM_THREADS := 1
+
 # uv installs several times faster; pip covers the mirrors that only it is set up for.
 install = $(BIN)/uv pip install --quiet --python $(BIN)/python -e '.[$(1)]' \
 	|| $(BIN)/python -m pip install --quiet -e '.[$(1)]'
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint kernels tools clean
 
 demo: $(VENV)/.hil
 	$(BIN)/beamctl-hil demo
 
-test: lint
-	$(BIN)/pytest -q -n 3
+test:
+	$(MAKE) --no-print-directory -j3 tools lint kernels
+	$(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+kernels: $(VENV)/.dev
+	$(BIN)/beamctl compile
+
+tools:
+	tests/install-tools.sh
 
 clean:
 	rm -rf $(VENV) build dist out

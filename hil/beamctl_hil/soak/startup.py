@@ -6,9 +6,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from beamctl_hil.soak.bars import Figure
+from beamctl_hil.bars import Figure, Trial
 from beamctl_hil.soak.rig import serve_arguments, started
-from beamctl_hil.soak.trials import Progress
 
 _BARE_SCRIPT = """\
 import os, signal, socket
@@ -24,8 +23,8 @@ signal.pause()
 """
 
 
-def startup(count: int, progress: Progress) -> list[Figure]:
-    """The medians of `count` starts of each, in turns, after one that warms the caches."""
+def startup(trial: Trial) -> list[Figure]:
+    """The medians of seven starts of each, in turns, after one that warms the caches."""
     with tempfile.TemporaryDirectory(prefix="beamctl-soak-") as name:
         directory = Path(name)
         script = directory / "bare.py"
@@ -33,13 +32,12 @@ def startup(count: int, progress: Progress) -> list[Figure]:
         # The service runs without BLAS threads, so the script is spared them too.
         bare_env = {**os.environ, "NUMBA_CACHE_DIR": name, "OPENBLAS_NUM_THREADS": "1"}
         bare_s, service_s = [], []
-        for turn in range(count + 1):
+        for _ in trial.each(range(2 if trial.quick else 8)):
             with started([sys.executable, str(script)], directory, bare_env) as (_, taken_s):
                 bare_s.append(taken_s)
             arguments, _ = serve_arguments(directory)
             with started([sys.executable, *arguments], directory) as (_, taken_s):
                 service_s.append(taken_s)
-            progress(turn)
     bare, service = statistics.median(bare_s[1:]), statistics.median(service_s[1:])
     return [
         Figure("bare_script_s", bare),

@@ -1,20 +1,20 @@
 """The trials that load a running service. Each is bounded in count, and starts its own service."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
 import numpy as np
 
 from beamctl.messages.wire import Message
-from beamctl_hil.soak.bars import Figure
+from beamctl_hil.bars import Figure, Trial
 from beamctl_hil.soak.garbage import bad_messages, doa
 from beamctl_hil.soak.rig import TIMEOUT_S, Rig, open_rig
 from beamctl_hil.soak.validity import is_valid
 
-Progress = Callable[[int], None]
 FLOOD_RATE_HZ = 10_000
+_COUNT, _QUICK_COUNT = 100_000, 5000
 _BAD_PER_GOOD = 100
 _MEMORY_BAR_MB = 300
 # Every update of a memory trial gets its own design, so the budget is short.
@@ -23,8 +23,9 @@ _SHORT_BUDGET = "design.budget_ms=0.5"
 _WARM_UP_UPDATES = 3000
 
 
-def bad_input(count: int, progress: Progress) -> list[Figure]:
-    """`count` bad messages, with a good update after every hundred that must get its design."""
+def bad_input(trial: Trial) -> list[Figure]:
+    """Bad messages, with a good update after every hundred that must get its design."""
+    count = _count(trial)
     garbage, invalid, sent, seq = bad_messages(), 0, 0, 0
     with open_rig("design.budget_ms=2") as rig, rig.client() as client:
         while sent < count:
@@ -34,7 +35,7 @@ def bad_input(count: int, progress: Progress) -> list[Figure]:
                     rig.send(frames)
                 sent += _BAD_PER_GOOD
             invalid += _answer(rig, seq)
-            progress(sent)
+            trial.progress.advance(sent, count)
         counters = client.status()["counters"]
         admitted = counters["updates_received"] - seq
         return [
@@ -48,8 +49,9 @@ def bad_input(count: int, progress: Progress) -> list[Figure]:
         ]
 
 
-def flood(count: int, progress: Progress) -> list[Figure]:
-    """`count` updates at 10,000 a second on the default budget, with a mute near the end."""
+def flood(trial: Trial) -> list[Figure]:
+    """Updates at 10,000 a second on the default budget, with a mute near the end."""
+    count = _count(trial)
     updates = [doa(seq) for seq in range(count)]
     sent_s: list[float] = []
     heard: list[tuple[float, Message]] = []
@@ -65,7 +67,7 @@ def flood(count: int, progress: Progress) -> list[Figure]:
                 muting = operator.submit(_mute, rig)
             while design := rig.receive(0):
                 heard.append((time.monotonic(), design))
-            progress(len(sent_s))
+            trial.progress.advance(len(sent_s), count)
             time.sleep(2 / FLOOD_RATE_HZ)
         assert muting is not None
         mute_ms, confirmed = muting.result()
@@ -87,12 +89,13 @@ def flood(count: int, progress: Progress) -> list[Figure]:
     ]
 
 
-def deaf_subscriber(count: int, progress: Progress) -> list[Figure]:
-    """Once its queue is full, `count` more designs must not be kept for it."""
+def deaf_subscriber(trial: Trial) -> list[Figure]:
+    """Once its queue is full, further designs must not be kept for it."""
+    count = _count(trial) // 5
     with open_rig(_SHORT_BUDGET) as rig:
         alone_mb = rig.memory_mb()
         rig.add_deaf_subscriber()
-        warm_mb, last_mb, invalid = _run_in_step(rig, count, progress)
+        warm_mb, last_mb, invalid = _run_in_step(rig, count, trial)
     elements, length = rig.settings.array.elements, rig.settings.waveform.length
     published_mb = count * (16 * elements**2 + 2 * elements * length) / 1e6
     return [
@@ -103,9 +106,10 @@ def deaf_subscriber(count: int, progress: Progress) -> list[Figure]:
     ]
 
 
-def memory(count: int, progress: Progress) -> list[Figure]:
+def memory(trial: Trial) -> list[Figure]:
+    count = _count(trial)
     with open_rig(_SHORT_BUDGET) as rig:
-        warm_mb, last_mb, invalid = _run_in_step(rig, count, progress)
+        warm_mb, last_mb, invalid = _run_in_step(rig, count, trial)
         return [
             Figure("updates", count),
             Figure("peak_memory_mb", rig.memory_mb("VmHWM"), "<", _MEMORY_BAR_MB),
@@ -114,13 +118,15 @@ def memory(count: int, progress: Progress) -> list[Figure]:
         ]
 
 
-def _run_in_step(rig: Rig, count: int, progress: Progress) -> tuple[float, float, int]:
+def _count(trial: Trial) -> int:
+    return _QUICK_COUNT if trial.quick else _COUNT
+
+
+def _run_in_step(rig: Rig, count: int, trial: Trial) -> tuple[float, float, int]:
     """Resident memory after the warm-up and `count` updates later, and the invalid designs."""
     invalid = sum(_answer(rig, seq) for seq in range(-_WARM_UP_UPDATES, 0))
     warm_mb = rig.memory_mb()
-    for seq in range(count):
-        invalid += _answer(rig, seq)
-        progress(seq)
+    invalid += sum(_answer(rig, seq) for seq in trial.each(range(count)))
     return warm_mb, rig.memory_mb(), invalid
 
 

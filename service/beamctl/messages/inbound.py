@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 from beamctl.files.text import printable
 from beamctl.messages.untrusted import Refusal, name, number, wrong_type
 from beamctl.messages.wire import VERSION, Message
-from beamctl.optimizer.checks import MAX_TARGETS, MAX_WEIGHT
+from beamctl.optimizer.checks import LEAST_WEIGHT, MAX_TARGETS, MAX_WEIGHT
 
 DEFAULT_SOURCE = "default"
 COMMANDS = ("status", "mute", "resume", "set")
 MAX_CHANGES = 128
 _MAX_RATE_DEG_S = 3600
 _MAX_AGE_S = 60
-_LEAST_WEIGHT = 1e-300
 MAX_TIME_S = 1e12
 
 
@@ -122,7 +121,7 @@ def parse_command(message: Message) -> Command:
 
 def _weight(value: Any) -> float:
     """A probability may underflow. The solver divides by weights, so none is subnormal."""
-    return max(number("weight", value, 0, MAX_WEIGHT, above=True), _LEAST_WEIGHT)
+    return max(number("weight", value, 0, MAX_WEIGHT, above=True), LEAST_WEIGHT)
 
 
 def _rate(field: str, value: Any) -> float:

@@ -4,7 +4,13 @@ import math
 from dataclasses import dataclass
 
 from beamctl.errors import InputError
-from beamctl.optimizer.checks import MAX_QUIET_SECTORS, MAX_TARGETS, MAX_WEIGHT, number
+from beamctl.optimizer.checks import (
+    LEAST_WEIGHT,
+    MAX_QUIET_SECTORS,
+    MAX_TARGETS,
+    MAX_WEIGHT,
+    number,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +39,7 @@ class Target:
         return Beam(
             math.remainder(self.azimuth_deg, 360),
             min(width + 4 * self.sigma_deg, 180.0),
-            max(self.weight, 1e-300),  # its reciprocal must be finite
+            max(self.weight, LEAST_WEIGHT),
         )
 
 

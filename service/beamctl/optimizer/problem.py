@@ -39,8 +39,8 @@ class Problem:
             desired[inside] = np.maximum(desired[inside], beam.weight)
         desired[self._quiet_weights > 0] = 0
         if not desired.any():
-            return (self._quiet_weights == 0).astype(np.float64)
-        return np.asarray(desired / max(beam.weight for beam in self.goal.beams))
+            return np.where(self._quiet_weights == 0, 1.0, 0.0)
+        return desired / max(beam.weight for beam in self.goal.beams)
 
     @cached_property
     def target_deg(self) -> NDArray[np.float64]:

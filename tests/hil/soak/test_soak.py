@@ -7,7 +7,6 @@ import pytest
 
 from beamctl.errors import BeamctlError
 from beamctl.settings import load_settings
-from beamctl_hil.cli import soak
 from beamctl_hil.cli.main import main
 from beamctl_hil.soak import trials
 from beamctl_hil.soak.rig import open_rig
@@ -15,9 +14,7 @@ from beamctl_hil.soak.validity import is_valid
 
 
 def test_every_trial_runs_and_the_exit_code_follows_the_bars(monkeypatch, capsys):
-    counts = {"bad-input": 1000, "flood": 2000, "deaf-subscriber": 50, "memory": 50}
-    for name, count in counts.items():
-        monkeypatch.setitem(soak._TRIALS, name, soak._TRIALS[name]._replace(quick_count=count))
+    monkeypatch.setattr(trials, "_QUICK_COUNT", 1000)
     monkeypatch.setattr(trials, "_WARM_UP_UPDATES", 20)
     monkeypatch.setattr(trials, "_MEMORY_BAR_MB", 1)
 
@@ -25,7 +22,7 @@ def test_every_trial_runs_and_the_exit_code_follows_the_bars(monkeypatch, capsys
     result = json.loads(capsys.readouterr().out)
     found = {(t, f["name"]): f for t, figures in result["trials"].items() for f in figures}
     counted = ("crashes_or_hangs", "invalid_designs", "unaccounted_messages")
-    assert [f["value"] for (_, name), f in found.items() if name in counted] == [0] * 10
+    assert [f["value"] for (_, name), f in found.items() if name in counted] == [0] * 5
     assert found["bad-input", "rejected"]["value"] > 950
     assert found["memory", "peak_memory_mb"]["passed"] is False
     assert found["startup", "ratio"]["value"] > 0
