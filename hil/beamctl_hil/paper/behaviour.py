@@ -118,7 +118,7 @@ def random_starts(lab: Lab) -> Findings:
 
 
 def _rounded(timing: float) -> float:
-    """Two digits are all that repeat."""
+    """More than two digits would be noise."""
     return float(f"{timing:.2g}")
 
 

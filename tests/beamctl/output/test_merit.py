@@ -76,6 +76,11 @@ def test_the_gap_of_exact_is_over_all_masks():
     assert figures.optimality_gap == pytest.approx(1 - design.lower_bound / design.cost)
 
 
+def test_the_gap_of_exact_on_a_given_mask_is_over_that_mask_alone():
+    design = beamctl.design(mask="11111000", targets=[-20, 30], method="exact")
+    assert report(design).gap_over == "this mask"
+
+
 def test_the_search_pattern_is_flat_and_has_no_sidelobe():
     figures = report(beamctl.design(8, 5))
     assert (figures.peak_sidelobe_db, figures.optimality_gap) == (None, 0)
