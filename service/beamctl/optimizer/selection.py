@@ -24,7 +24,8 @@ class Selection:
         self.masks = math.comb(usable, count)
         # Each mask in the pool is solved again for a new goal, which a large array cannot afford.
         size = min(max(320 // usable, 8), 20)
-        self._patience = min(RESTART_WORK * (self.masks - 1), 2000 if usable <= 32 else 1500)
+        patience = min(max(self.masks, 3000), 10_000) if usable <= 32 else 1500
+        self._patience = min(patience, RESTART_WORK * (self.masks - 1))
         self.pool = pool = Pool()
         pool.count, pool.size = count, size
         pool.state, pool.key = aligned(2, size, dtype=int)

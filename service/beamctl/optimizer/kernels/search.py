@@ -136,6 +136,8 @@ def _explore(m: Model, pool: Pool, parent: int) -> None:
                 remember(m, pool, WALKER)
             return
     pool.state[parent] = CLOSED
+    if parent == WALKER and tried == 0:
+        pool.salt += 1  # all has been seen, but a good mask may have been dropped too soon
 
 
 @kernel
