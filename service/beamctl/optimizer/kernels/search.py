@@ -30,6 +30,7 @@ from beamctl.optimizer.kernels.pool import (
     resize_factors,
     was_seen,
 )
+from beamctl.optimizer.kernels.record import Ints
 from beamctl.optimizer.kernels.relaxation import ONE_SIDED, relax_and_round
 
 RESTART_WORK = 20  # a restart takes about as long as trying this many masks
@@ -100,7 +101,8 @@ def _resolve(m: Model, pool: Pool, slot: int, cutoff: float) -> None:
 @kernel
 def _explore(m: Model, pool: Pool, parent: int) -> None:
     """Try the parent's unseen swaps, most promising first, until one improves on it."""
-    if m.cost == pool.cost[parent] and mask_key(m) == pool.key[parent]:
+    slid = parent != pool.on_air and _slide(m, pool.members[parent])
+    if not slid and m.cost == pool.cost[parent] and mask_key(m) == pool.key[parent]:
         recall(m, pool, parent)  # it was solved last, so its evaluation stands
     else:
         _resolve(m, pool, parent, math.inf)
@@ -138,6 +140,20 @@ def _explore(m: Model, pool: Pool, parent: int) -> None:
     pool.state[parent] = CLOSED
     if parent == WALKER and tried == 0:
         pool.salt += 1  # all has been seen, but a good mask may have been dropped too soon
+
+
+@kernel
+def _slide(m: Model, members: Ints) -> bool:
+    """Move a mask that is short of the aperture to one end, so that it can grow at the other."""
+    if not m.symmetric or m.usable <= m.max_lag:
+        return False
+    low = high = m.site[members[0]]
+    for i in range(m.count):
+        low, high = min(low, m.site[members[i]]), max(high, m.site[members[i]])
+    shift = -low if random(m) < 0.5 else m.max_lag - high
+    for i in range(m.usable):
+        members[i] = m.at_site[(m.site[members[i]] + shift) % m.usable]
+    return shift != 0
 
 
 @kernel
