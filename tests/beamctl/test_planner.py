@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import beamctl
+from beamctl.designer import Designer
 from beamctl.optimizer.array import Array
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.goal import Beam, Goal
@@ -109,6 +110,28 @@ def test_another_thread_runs_during_a_search_and_can_end_it():
         os.close(end)
     assert design.stop == "interrupted"
     oracle.assert_feasible(design, 160)
+
+
+def test_a_second_search_lends_its_mask_only_if_that_is_better():
+    array, scene = Array(Array.uniform_positions(40)), goal(TRACK[0])
+    hurried, patient = Designer(array), Designer(array)
+    first = hurried.design(scene, Options(25), work(0.3), 3e-4, most=25)
+    best = patient.design(scene, Options(25), work(30), 3e-2, most=25)
+    patient.solver.selection(25).adopt(hurried.solver.selection(25))
+    hurried.solver.selection(25).adopt(patient.solver.selection(25))
+    for designer in (hurried, patient):
+        again = designer.design(scene, Options(25), work(0.3), 3e-4, most=25)
+        assert again.cost < 1.002 * best.cost < first.cost
+
+
+def test_a_cold_start_on_two_cores_is_true_and_leaves_no_thread():
+    design = beamctl.design(64, 40, TRACK[0], budget_ms=40)
+    oracle.assert_feasible(design, 40)
+    expected, _ = oracle.cost(design.covariance, TRACK[0], 20, step_deg=1 / 3)
+    assert design.cost == pytest.approx(expected)
+    for scout in [thread for thread in threading.enumerate() if thread.name == "scout"]:
+        scout.join(30)
+        assert not scout.is_alive()
 
 
 def test_settings_apply_whole_or_not_at_all():

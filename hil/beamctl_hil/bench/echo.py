@@ -1,6 +1,7 @@
-"""`python echo.py INPUT OUTPUT SIZE`: answer each message with SIZE bytes, on bare pyzmq."""
+"""`python echo.py INPUT OUTPUT SIZE BUSY_S`: answer each message with SIZE bytes, on bare pyzmq."""
 
 import sys
+import time
 
 import zmq
 
@@ -10,6 +11,9 @@ if __name__ == "__main__":
     inlet.subscribe(b"")
     inlet.bind(sys.argv[1])
     outlet.bind(sys.argv[2])
-    answer = [b"design", bytes(int(sys.argv[3]))]
+    answer, busy_s = [b"design", bytes(int(sys.argv[3]))], float(sys.argv[4])
     while inlet.recv_multipart():
+        done_s = time.perf_counter() + busy_s
+        while time.perf_counter() < done_s:
+            pass
         outlet.send_multipart(answer)

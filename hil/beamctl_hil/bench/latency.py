@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 from statistics import median
@@ -16,7 +17,8 @@ from beamctl_hil.bench.scenes import track
 from beamctl_hil.loop.process import Child
 from beamctl_hil.soak.rig import TIMEOUT_S, Socket, free_endpoints, open_rig
 
-_BLOCK = 100  # the two take turns, so that both meet the same state of the machine
+_BLOCK = 100  # the peers take turns, so that all meet the same state of the machine
+_BUDGET_S, _PERIOD_S = 1e-3, 2e-3
 
 
 class _Peer:
@@ -49,6 +51,11 @@ class _Peer:
 
 
 def round_trip(trial: Trial) -> list[Figure]:
+    """Paced like a tracker's updates, and back to back.
+
+    Back to back, the echo never lets a core fall asleep, and a solve does. The busy echo, which
+    spins for one budget before it answers, shows what that alone costs on this machine.
+    """
     updates = [
         pack({"v": 1, "seq": seq, "targets": [{"azimuth_deg": at} for at in scene.targets]})
         for seq, scene in enumerate(track(0, _BLOCK))
@@ -56,24 +63,43 @@ def round_trip(trial: Trial) -> list[Figure]:
     with ExitStack() as stack:
         context: zmq.Context[Socket] = zmq.Context()
         stack.callback(context.destroy, linger=0)
-        sockets = stack.enter_context(open_rig("design.budget_ms=1")).settings.sockets
-        service = _Peer(context, sockets.input, sockets.output)
+        rig = stack.enter_context(open_rig(f"design.budget_ms={1e3 * _BUDGET_S}"))
+        service = _Peer(context, rig.settings.sockets.input, rig.settings.sockets.output)
         service.join(updates[0])
-        size, endpoints = len(service.exchange(updates[0])[1]), free_endpoints(2)
-        directory = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        stack.enter_context(
-            closing(Child("echo", directory, "-P", echo.__file__, *endpoints, str(size)))
-        )
-        bare = _Peer(context, *endpoints)
-        bare.join(updates[0])
-        service_s, echo_s = [], []
+        size = len(service.exchange(updates[0])[1])
+        bare, busy = (_echo(stack, context, size, busy_s) for busy_s in (0, _BUDGET_S))
+        runs: dict[str, tuple[_Peer, float, Callable[[bytes], float]]] = {
+            "paced_service": (service, _PERIOD_S, _solve_s),
+            "paced_echo": (bare, _PERIOD_S, lambda _: 0),
+            "service": (service, 0, _solve_s),
+            "echo": (bare, 0, lambda _: 0),
+            "busy_echo": (busy, 0, lambda _: _BUDGET_S),
+        }
+        times: dict[str, list[float]] = {name: [] for name in runs}
         for _ in trial.each(range(1 if trial.quick else 20)):
-            for update in updates:
-                seconds, answer = service.exchange(update)
-                service_s.append(seconds - unpack(answer)["solve_ms"] / 1e3)
-            echo_s += [bare.exchange(update)[0] for update in updates]
+            for name, (peer, period_s, work_s) in runs.items():
+                for update in updates:
+                    seconds, answer = peer.exchange(update)
+                    times[name].append(seconds - work_s(answer))
+                    if period_s > seconds:
+                        time.sleep(period_s - seconds)
+    us = {name: 1e6 * median(seconds) for name, seconds in times.items()}
     return [
-        Figure("service_less_solve_us", 1e6 * median(service_s)),
-        Figure("echo_us", 1e6 * median(echo_s)),
-        Figure("time_over_echo", median(service_s) / median(echo_s), "<", 3),
+        *(Figure(f"{name}_us", value) for name, value in us.items()),
+        Figure("paced_over_echo", us["paced_service"] / us["paced_echo"], "<", 3),
+        Figure("back_to_back_over_echo", us["service"] / us["echo"], "<", 3),
+        Figure("back_to_back_over_busy_echo", us["service"] / us["busy_echo"]),
     ]
+
+
+def _solve_s(answer: bytes) -> float:
+    return float(unpack(answer)["solve_ms"] / 1e3)
+
+
+def _echo(stack: ExitStack, context: zmq.Context[Socket], size: int, busy_s: float) -> _Peer:
+    directory, endpoints = stack.enter_context(tempfile.TemporaryDirectory()), free_endpoints(2)
+    arguments = ("-P", echo.__file__, *endpoints, str(size), str(busy_s))
+    stack.enter_context(closing(Child("echo", Path(directory), *arguments)))
+    peer = _Peer(context, *endpoints)
+    peer.join(b"")
+    return peer

@@ -13,6 +13,7 @@ from beamctl.optimizer.kernels.finish import finish, keep_settled, take_best, ta
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.problem import Problem
 from beamctl.optimizer.results import Design
+from beamctl.optimizer.scout import Scout
 from beamctl.optimizer.selection import Progress, Selection
 from beamctl.optimizer.tables import Tables
 
@@ -33,6 +34,7 @@ class Solver:
     def __init__(self, array: Array) -> None:
         self.tables = Tables(array)
         self.audition: Audition | None = None
+        self._scout = Scout(array) if Scout.suits(array) else None
         self._selections: dict[int, Selection] = {}
 
     def forget(self, seed: int) -> None:
@@ -86,10 +88,27 @@ class Solver:
         audition_s = (
             audition.wanted_s(pool.count, until_s - self.tables.elapsed_s) if audition else 0
         )
-        converged = selection.search(True, until_s - audition_s)
+        if self._scout and not selection.is_warm and until_s < math.inf:
+            converged = self._search_twice(self._scout, problem, selection, until_s - audition_s)
+        else:
+            converged = selection.search(True, until_s - audition_s)
         if audition and audition_s:
             audition.run(pool, float(problem.goal.search_floor), until_s)
         return "converged" if converged else "budget"
+
+    def _search_twice(
+        self, scout: Scout, problem: Problem, selection: Selection, until_s: float
+    ) -> bool:
+        seconds, on_the_clock = (
+            until_s - self.tables.elapsed_s,
+            not self.tables.model.clock.repeatable,
+        )
+        scouting = on_the_clock and scout.set_out(problem.goal, selection.pool.count, seconds)
+        try:
+            return selection.search(True, until_s)
+        finally:
+            if scouting and (found := scout.recall(seconds)) and selection.is_warm:
+                selection.adopt(found)
 
     def _prove(
         self, problem: Problem, selection: Selection, until_s: float, progress: Progress | None

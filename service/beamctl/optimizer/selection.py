@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from beamctl.optimizer.kernels.enumeration import Tour, enumerate_masks
-from beamctl.optimizer.kernels.pool import EMPTY, SEEN_SLOTS, WALKER, Pool
+from beamctl.optimizer.kernels.pool import EMPTY, OPEN, SEEN_SLOTS, WALKER, Pool
 from beamctl.optimizer.kernels.record import aligned
-from beamctl.optimizer.kernels.relaxation import relaxed_bound
+from beamctl.optimizer.kernels.relaxation import ONE_SIDED, relaxed_bound
 from beamctl.optimizer.kernels.search import RESTART_WORK, search
 from beamctl.optimizer.tables import Tables
 
@@ -27,7 +27,7 @@ class Selection:
         patience = min(max(self.masks, 3000), 10_000) if usable <= 32 else 1500
         self._patience = min(patience, RESTART_WORK * (self.masks - 1))
         self.pool = pool = Pool()
-        pool.count, pool.size = count, size
+        pool.count, pool.size, pool.first_cycles = count, size, ONE_SIDED
         pool.state, pool.key = aligned(2, size, dtype=int)
         pool.cost, pool.toll = aligned(size), np.ones(size)
         pool.members = aligned(size, usable, dtype=int)
@@ -41,6 +41,14 @@ class Selection:
 
     def forget(self) -> None:
         self.pool.on_air, self.pool.state[:] = WALKER, EMPTY
+
+    def adopt(self, other: "Selection") -> None:
+        """Take over the best mask of another search for the same goal, if it beats ours."""
+        pool, theirs = self.pool, other.pool
+        ours, best = _best_slot(pool), _best_slot(theirs)
+        if theirs.cost[best] < pool.cost[ours]:
+            for name in ("state", "cost", "key", "members", "factor"):
+                getattr(pool, name)[ours] = getattr(theirs, name)[best]
 
     def search(self, new_goal: bool, until_s: float) -> bool:
         """Look for a better mask. True if the search stopped because it no longer improves."""
@@ -80,3 +88,8 @@ class Selection:
                 slice_s = 2 * slice_s if tour.visited == visited else _SLICE_S
         except KeyboardInterrupt:
             return bound, "interrupted"
+
+
+def _best_slot(pool: Pool) -> int:
+    solved = [slot for slot in range(WALKER + 1, pool.size) if pool.state[slot] >= OPEN]
+    return min(solved, key=lambda slot: pool.cost[slot])

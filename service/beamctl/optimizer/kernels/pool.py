@@ -18,6 +18,7 @@ class Pool(Record):
     count: int  # elements in each mask
     width: int  # of each factor
     size: int
+    first_cycles: float  # how the relaxation starts for the first mask
     on_air: int  # the slot of the mask in use; WALKER until there is one
     state: Ints
     cost: Floats

@@ -31,7 +31,7 @@ from beamctl.optimizer.kernels.pool import (
     was_seen,
 )
 from beamctl.optimizer.kernels.record import Ints
-from beamctl.optimizer.kernels.relaxation import ONE_SIDED, relax_and_round
+from beamctl.optimizer.kernels.relaxation import relax_and_round
 
 RESTART_WORK = 20  # a restart takes about as long as trying this many masks
 
@@ -82,7 +82,7 @@ def _first_mask(m: Model, pool: Pool) -> None:
     if pool.count < m.usable:
         deadline_s = m.clock.deadline_s
         m.clock.deadline_s = 0.4 * m.clock.now_s + 0.6 * deadline_s
-        relax_and_round(m, pool.count, ONE_SIDED, 0.0)
+        relax_and_round(m, pool.count, pool.first_cycles, 0.0)
         m.clock.deadline_s = deadline_s
     else:
         start_factor(m, m.work[POINT])

@@ -1,0 +1,63 @@
+"""A second search on another core, for the cold start of a large array.
+
+There, one search in twenty settles on the wrong kind of mask and has no time to leave it. Two
+that start differently seldom both do.
+"""
+
+import os
+import threading
+
+from beamctl.optimizer.array import Array
+from beamctl.optimizer.budget import Budget
+from beamctl.optimizer.goal import Goal
+from beamctl.optimizer.selection import Selection
+from beamctl.optimizer.tables import Tables
+
+_LEAST_ELEMENTS = 33
+_LEAST_S = 0.005  # a shorter search does not repay a thread
+_FIRST_CYCLES = 0.75  # dense at one end, and a group at the other
+_WAIT_SHARE = 0.02  # of the search's time; a scout that is later than this is left out
+
+
+class Scout:
+    def __init__(self, array: Array) -> None:
+        self._tables = Tables(array)
+        self._thread: threading.Thread | None = None
+        self._found: Selection | None = None
+
+    @staticmethod
+    def suits(array: Array) -> bool:
+        return len(array.usable) >= _LEAST_ELEMENTS
+
+    def set_out(self, goal: Goal, count: int, seconds: float) -> bool:
+        """Start a search of that length, if it is worth it and a core may be free."""
+        away = self._thread is not None and self._thread.is_alive()
+        if away or seconds < _LEAST_S or _cores() < 2:
+            return False
+        self._found = None
+        self._tables.start(Budget())
+        self._thread = threading.Thread(
+            target=self._search, args=(goal, count, seconds), name="scout", daemon=True
+        )
+        self._thread.start()
+        return True
+
+    def recall(self, seconds: float) -> Selection | None:
+        """End the search that was given `seconds`, and return it if it comes back in time."""
+        self._tables.model.clock.woken = True
+        if self._thread:
+            self._thread.join(_WAIT_SHARE * seconds)
+        return self._found
+
+    def _search(self, goal: Goal, count: int, seconds: float) -> None:
+        self._tables.restart(1)
+        self._tables.set_goal(goal)
+        selection = Selection(self._tables, count)
+        selection.pool.first_cycles = _FIRST_CYCLES
+        selection.search(True, (1 - _WAIT_SHARE) * seconds)
+        self._found = selection
+
+
+def _cores() -> int:
+    """Those that this thread may use: a new thread inherits them."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
