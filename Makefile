@@ -17,7 +17,7 @@ demo: $(VENV)/.hil
 
 test:
 	$(MAKE) --no-print-directory -j3 tools lint kernels
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	$(BIN)/pytest -q -n 3 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

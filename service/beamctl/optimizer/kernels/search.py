@@ -153,7 +153,7 @@ def _slide(m: Model, members: Ints) -> bool:
     shift = -low if random(m) < 0.5 else m.max_lag - high
     for i in range(m.usable):
         members[i] = m.at_site[(m.site[members[i]] + shift) % m.usable]
-    return shift != 0
+    return bool(shift)
 
 
 @kernel
