@@ -15,7 +15,7 @@ from beamctl.optimizer.options import Options
 from beamctl.optimizer.results import Design, Waveform
 from beamctl.optimizer.warmup import load_kernels
 
-_CODES_SHARE = 0.45  # of the budget, at most
+_CODES_SHARE = 0.6  # of the budget, at most
 _HEADROOM = 0.03  # of the budget, left unused
 
 

@@ -150,3 +150,13 @@ def test_settings_apply_whole_or_not_at_all():
 def test_a_penalty_never_asks_for_more_chains_than_there_are(method):
     planner = Planner(Array(Array.uniform_positions(8)), Options(5, method, penalty=1e-3))
     assert planner.plan(goal(TRACK[0]), Budget())[0].mask.sum() <= 5
+
+
+def test_codes_follow_a_jump_even_with_no_time_to_improve_them():
+    planner = Planner(ARRAY, Options(15))
+    planner.plan(goal([-40]), work(5))
+    for _ in range(30):
+        design, codes = planner.plan(goal([40]), work(0.02))
+    radiated = codes.samples @ codes.samples.conj().T
+    assert oracle.power(design.covariance, 40) > 3 * oracle.power(design.covariance, -40)
+    assert oracle.power(radiated, 40) > 3 * oracle.power(radiated, -40)

@@ -21,7 +21,7 @@ class Synthesiser:
         self._codes = codes = Codes()
         codes.length, codes.width, codes.phase_bits = length, row_width(length), phase_bits
         codes.phasors = np.exp(2j * np.pi * np.arange(2**phase_bits) / 2**phase_bits)
-        codes.basis = aligned(columns, codes.width)
+        codes.basis, codes.fitted = aligned(2, columns, codes.width)
         codes.basis[:] = _in_lanes(_orthogonal_sequences(columns, length))
         codes.source = aligned(elements * row_width(columns))
         codes.last = aligned(elements, codes.width)

@@ -23,7 +23,7 @@ from beamctl.optimizer.kernels.cost import (
 from beamctl.optimizer.kernels.descent import CIRCLES, POINT, SLOPE, SPARE, SPHERES, descend
 from beamctl.optimizer.kernels.factor import copy
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
-from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, unit
+from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, unit, zero
 from beamctl.optimizer.kernels.model import Model, entry_at, get, put, random
 from beamctl.optimizer.kernels.record import Complexes, FloatRows, Floats, Ints, Record
 
@@ -44,6 +44,7 @@ class Codes(Record):
     phase_bits: int
     phasors: Complexes  # the allowed values
     basis: FloatRows  # orthogonal noise-like sequences, one for each column of a factor
+    fitted: FloatRows  # the same, fitted to the last codes
     source: Floats  # the factor of R
     source_width: int
     last: FloatRows  # each element's phases before quantising, for the next warm start
@@ -115,25 +116,56 @@ def _set_reference(m: Model, share: float, floor: float) -> None:
 
 @kernel
 def _start(m: Model, codes: Codes, end_s: float) -> None:
-    """The last codes if the mask is the same, or the phases of `V` times the basis if better."""
-    x, fresh, warm = m.work[POINT], m.work[SPARE], True
+    """The phases of `V` times the basis, or the last codes if there is time to find them better."""
+    x, warm = m.work[POINT], m.work[SPARE]
     for i in range(m.count):
-        warm = warm and codes.was_on[m.members[i]] == m.count
-        for b in range(0, m.width, STRIDE):
-            store(x, i * m.width + b, load(codes.last[m.members[i]], b))
-    if warm and end_s - m.clock.now_s < 12 * nominal_s(m):
-        return
+        _mix(m, codes, i, codes.basis, x)
+    if end_s - m.clock.now_s > 2 * nominal_s(m) and _carry_over(m, codes, warm):
+        if evaluate(m, warm) < evaluate(m, x):
+            copy(m, warm, x)
+        tick(m.clock, nominal_s(m))
+    tick(m.clock, 3e-10 * m.count * m.length * codes.source_width / 2)
+
+
+@inline
+def _source(codes: Codes, i: int, column: int) -> complex:
+    return get(codes.source, i * codes.source_width + column // LANES * STRIDE + column % LANES)
+
+
+@kernel
+def _mix(m: Model, codes: Codes, i: int, sequences: FloatRows, out: Floats) -> None:
+    """Give row `i` the phases of its row of `V` times `sequences`."""
+    modulus = m.gain[m.members[i]] / math.sqrt(m.length)
+    for b in range(0, m.width, STRIDE):
+        mixed = 1e-9 * load(codes.basis[0], b)  # so that no sample is zero
+        for c in range(codes.source_width // 2):
+            mixed += _source(codes, i, c) * load(sequences[c], b)
+        store(out, i * m.width + b, modulus * unit(mixed))
+
+
+@kernel
+def _carry_over(m: Model, codes: Codes, out: Floats) -> bool:
+    """The last codes, unless too many elements are new. A new one gets the phases of its row of
+    `R` times the others' codes."""
+    kept = 0
     for i in range(m.count):
-        modulus = m.gain[m.members[i]] / math.sqrt(m.length)
+        kept += codes.was_on[m.members[i]]
+    if 4 * kept < 3 * m.count:
+        return False
+    for c in range(codes.source_width // 2 if kept < m.count else 0):
         for b in range(0, m.width, STRIDE):
-            mixed = 1e-9 * load(codes.basis[0], b)  # so that no sample is zero
-            for c in range(codes.source_width // 2):
-                at = i * codes.source_width + c // LANES * STRIDE + c % LANES
-                mixed += get(codes.source, at) * load(codes.basis[c], b)
-            store(fresh, i * m.width + b, modulus * unit(mixed))
-    if not (warm and evaluate(m, x) < evaluate(m, fresh)):
-        copy(m, fresh, x)
-    tick(m.clock, nominal_s(m))
+            sequence = zero()
+            for i in range(m.count):
+                if codes.was_on[m.members[i]]:
+                    sequence += _source(codes, i, c).conjugate() * load(codes.last[m.members[i]], b)
+            store(codes.fitted[c], b, sequence)
+    for i in range(m.count):
+        if codes.was_on[m.members[i]]:
+            for b in range(0, m.width, STRIDE):
+                store(out, i * m.width + b, load(codes.last[m.members[i]], b))
+        else:
+            _mix(m, codes, i, codes.fitted, out)
+    return True
 
 
 @kernel
@@ -141,7 +173,7 @@ def _save(m: Model, codes: Codes) -> None:
     for element in range(m.elements):
         codes.was_on[element] = 0
     for i in range(m.count):
-        codes.was_on[m.members[i]] = m.count
+        codes.was_on[m.members[i]] = 1
         for b in range(0, m.width, STRIDE):
             store(codes.last[m.members[i]], b, load(m.work[POINT], i * m.width + b))
     codes.step_scale = m.step_scale
