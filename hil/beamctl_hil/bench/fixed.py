@@ -1,6 +1,7 @@
 """The covariance of a given mask through `beamctl.design`, cold, beside SCS."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from statistics import geometric_mean
 
@@ -9,7 +10,8 @@ import numpy as np
 from beamctl_hil.bars import Figure, Trial
 from beamctl_hil.bench.measures import excess_percent, median_s
 from beamctl_hil.bench.peers import ACCURACY, LagProgram, Program
-from beamctl_hil.bench.scenes import PAPER, Scene, random_scenes
+from beamctl_hil.bench.scenes import PAPER, random_mask, random_scenes
+from beamctl_hil.scene import Scene
 
 _TURN_DEG = 1.0  # how far the targets have moved since the solution that SCS starts from
 
@@ -30,18 +32,19 @@ def _compare(scenes: Sequence[Scene], trial: Trial, *, as_stated: bool) -> list[
     times: dict[str, list[float]] = {"ours": [], "stated": [], "lags": [], "warm": []}
     errors = []
     for scene in trial.each(scenes):
-        mask = scene.random_mask(random)
+        mask = random_mask(scene, random)
         design = scene.design(mask=mask)
         times["ours"].append(median_s(partial(scene.design, mask=mask), 51))
         peer = LagProgram(design)
         best = peer.solve("CLARABEL" if as_stated else "SCS").cost
-        # Where the peer is the less accurate, the duality bound is the stricter reference.
+        # The peer is only as good as its tolerance.
         best = min(best, scene.design(mask=mask, method="exact").cost)
         errors.append(excess_percent(design.cost, best))
         if as_stated:
             times["stated"].append(Program(design).scs_s(best))
         times["lags"].append(peer.scs_s(best))
-        times["warm"].append(peer.warm_scs_s(best, scene.turned(-_TURN_DEG).design(mask=mask)))
+        before = replace(scene, targets_deg=tuple(at - _TURN_DEG for at in scene.targets_deg))
+        times["warm"].append(peer.warm_scs_s(best, before.design(mask=mask)))
     ours_s = geometric_mean(times.pop("ours"))
     figures = [
         Figure("worst_error_percent", max(errors), "<=", 100 * ACCURACY),

@@ -57,7 +57,7 @@ def round_trip(trial: Trial) -> list[Figure]:
     spins for one budget before it answers, shows what that alone costs on this machine.
     """
     updates = [
-        pack({"v": 1, "seq": seq, "targets": [{"azimuth_deg": at} for at in scene.targets]})
+        pack({"v": 1, "seq": seq, "targets": [{"azimuth_deg": at} for at in scene.targets_deg]})
         for seq, scene in enumerate(track(0, _BLOCK))
     ]
     with ExitStack() as stack:

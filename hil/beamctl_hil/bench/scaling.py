@@ -9,15 +9,14 @@ from statistics import fmean, geometric_mean, median
 import numpy as np
 
 from beamctl import Design, Waveform
-from beamctl.optimizer.array import Array
 from beamctl.optimizer.budget import Budget
-from beamctl.optimizer.goal import Beam, Goal
 from beamctl.optimizer.options import Options
 from beamctl.planner import Planner
 from beamctl_hil.bars import Table, Trial
 from beamctl_hil.bench.measures import excess_percent, median_s
-from beamctl_hil.bench.scenes import Scene, random_scenes, track
+from beamctl_hil.bench.scenes import random_mask, random_scenes, track
 from beamctl_hil.bench.tracking import best_cost
+from beamctl_hil.scene import Scene
 
 _SIZES = ((8, 5), (15, 10), (32, 20), (64, 40), (128, 80), (256, 160))
 _BUDGETS_MS = (0.5, 1, 2, 5, 10, 20, 50, 100)
@@ -30,7 +29,7 @@ def by_size(trial: Trial) -> list[Table]:
     rows, random = [], np.random.default_rng(0)
     for elements, active in trial.each(_SIZES[:2] if trial.quick else _SIZES):
         fixed_s = [
-            median_s(partial(scene.design, mask=scene.random_mask(random)), 3)
+            median_s(partial(scene.design, mask=random_mask(scene, random)), 3)
             for scene in random_scenes(8, elements, active)
         ]
         scenes = track(0, _UPDATES, elements, active)
@@ -74,9 +73,9 @@ def _scored_costs(tracks: Sequence[Sequence[Scene]], budget_ms: float) -> list[t
 
 
 def _follow(scenes: Sequence[Scene], budget_ms: float) -> Iterator[tuple[Design, Waveform, float]]:
-    planner = Planner(Array(Array.uniform_positions(scenes[0].elements)), Options(scenes[0].active))
+    planner = Planner(scenes[0].problem().array, Options(scenes[0].active))
     for scene in scenes:
-        goal = Goal(tuple(Beam(at, scene.width_deg) for at in scene.targets))
+        goal = scene.goal()
         started = time.perf_counter()
         design, waveform = planner.plan(goal, Budget(budget_ms))
         yield design, waveform, time.perf_counter() - started

@@ -1,35 +1,8 @@
 """What the benchmarks solve: the paper's scenes, seeded random ones, and moving targets."""
 
-from dataclasses import dataclass, replace
-from typing import Any
-
 import numpy as np
 
-import beamctl
-
-
-@dataclass(frozen=True)
-class Scene:
-    elements: int
-    active: int
-    targets: tuple[float, ...]
-    width_deg: float
-    cross_weight: float = 1.0
-
-    def design(self, **options: Any) -> beamctl.Design:
-        design = beamctl.design(
-            self.elements, self.active, self.targets, self.width_deg, self.cross_weight, **options
-        )
-        if design.stop == "interrupted":  # `exact` has taken a Ctrl-C that was meant for the bench
-            raise KeyboardInterrupt
-        return design
-
-    def random_mask(self, random: np.random.Generator) -> tuple[int, ...]:
-        return tuple((random.permutation(self.elements) < self.active).astype(int).tolist())
-
-    def turned(self, by_deg: float) -> "Scene":
-        return replace(self, targets=tuple(target + by_deg for target in self.targets))
-
+from beamctl_hil.scene import Scene
 
 PAPER = (
     Scene(15, 10, (-50, 0, 50), 20),
@@ -52,6 +25,10 @@ def random_scenes(count: int, elements: int, active: int) -> list[Scene]:
         )
         for _ in range(count)
     ]
+
+
+def random_mask(scene: Scene, random: np.random.Generator) -> tuple[int, ...]:
+    return tuple((random.permutation(scene.elements) < scene.active).astype(int).tolist())
 
 
 def track(seed: int, updates: int, elements: int = 15, active: int = 10) -> list[Scene]:

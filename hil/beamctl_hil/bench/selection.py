@@ -1,6 +1,8 @@
 """The choice of mask from a cold start: against the proven best, or against a longer search."""
 
 import math
+from dataclasses import replace
+from functools import partial
 from statistics import fmean, geometric_mean
 
 import numpy as np
@@ -8,7 +10,8 @@ import numpy as np
 from beamctl_hil.bars import Figure, Trial
 from beamctl_hil.bench.measures import excess_percent, median_s
 from beamctl_hil.bench.peers import LagProgram, Program
-from beamctl_hil.bench.scenes import PAPER, Scene, random_scenes
+from beamctl_hil.bench.scenes import PAPER, random_scenes
+from beamctl_hil.scene import Scene
 
 _LONGER = 100
 
@@ -33,7 +36,7 @@ def exact(trial: Trial) -> list[Figure]:
     for scene in trial.each(scenes[:1] if trial.quick else scenes):
         design = scene.design(method="exact")
         gaps.append(excess_percent(design.cost, design.lower_bound or math.nan))
-        ours_s = median_s(lambda: scene.design(method="exact"), 3)  # noqa: B023
+        ours_s = median_s(partial(scene.design, method="exact"), 3)
         peers_s = (form(design).solve("CLARABEL").seconds for form in (Program, LagProgram))
         rows.append((ours_s, *peers_s))
     ours_ms, stated_ms, lags_ms = (1e3 * geometric_mean(each) for each in zip(*rows, strict=True))
@@ -47,7 +50,7 @@ def exact(trial: Trial) -> list[Figure]:
 
 
 def on_budget(elements: int, active: int, budget_ms: float, trial: Trial) -> list[Figure]:
-    paper = Scene(elements, active, PAPER[0].targets, PAPER[0].width_deg)
+    paper = replace(PAPER[0], elements=elements, active=active)
     scenes = [paper] if trial.quick else [paper, *random_scenes(7, elements, active)]
     excess, spent = [], []
     for scene in trial.each(scenes):
@@ -69,9 +72,9 @@ def crossing(trial: Trial) -> list[Figure]:
     scenes = [Scene(15, 10, (first, first + by), 20) for first in (-30, 0) for by in separations]
     losses = []
     for scene in trial.each(scenes):
-        free = Scene(15, 10, scene.targets, scene.width_deg, 0)
+        free = replace(scene, cross_weight=0)
         gains = [
-            design.problem.array.pattern(design.covariance, scene.targets)
+            design.problem.array.pattern(design.covariance, scene.targets_deg)
             for design in (scene.design(), free.design())
         ]
         losses.append(float(np.max(10 * np.log10(gains[1] / gains[0]))))

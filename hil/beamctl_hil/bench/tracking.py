@@ -7,7 +7,8 @@ from beamctl import Target
 from beamctl.messages.wire import Message
 from beamctl_hil.bars import Figure, Trial
 from beamctl_hil.bench.measures import excess_percent, p99
-from beamctl_hil.bench.scenes import Scene, track
+from beamctl_hil.bench.scenes import track
+from beamctl_hil.scene import Scene
 from beamctl_hil.soak.rig import open_rig
 
 
@@ -62,7 +63,7 @@ def _follow(
     budget = f"design.budget_ms={budget_ms}"
     with open_rig(budget, "design.switch_gain=0", *settings) as rig, rig.client() as client:
         for scene in scenes:
-            designs.append(client.update([Target(at, scene.width_deg) for at in scene.targets]))
+            designs.append(client.update([Target(at, scene.width_deg) for at in scene.targets_deg]))
     return (
         [excess_percent(design["cost"], cost) for design, cost in zip(designs, best, strict=True)],
         [design["solve_ms"] / budget_ms for design in designs],

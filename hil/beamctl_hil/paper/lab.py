@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-import beamctl
 from beamctl.optimizer import counts
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.options import Options
@@ -15,7 +14,8 @@ from beamctl.output.progress import Progress
 from beamctl.reference import admm, paper
 from beamctl.reference.alternation import CovarianceStep
 from beamctl.reference.terms import Matrix
-from beamctl_hil.paper.plan import Plan, Scene
+from beamctl_hil.paper.plan import Plan
+from beamctl_hil.scene import Scene
 
 # `printed` is `paper` with the real R and the real-part cross term of the publication.
 METHODS = ("printed", "paper", "admm", "cyclic", "exact")
@@ -78,7 +78,8 @@ class Lab:
         self.progress.show(f"  {method}, {scene.active} of {scene.elements} elements, seed {seed}")
         started_s = time.process_time()
         if method in ("cyclic", "exact"):
-            return Run(_compiled(scene, method, seed), None, time.process_time() - started_s)
+            design = scene.design(method=method, seed=seed)
+            return Run(design, None, time.process_time() - started_s)
         printed = method == "printed"
         options = Options(
             scene.active,
@@ -120,18 +121,3 @@ def random_correlation(elements: int, seed: int, *, real: bool) -> Matrix:
     factor = parts[0] + (0j if real else 1j * parts[1])
     factor /= np.linalg.norm(factor, axis=1, keepdims=True)
     return np.asarray(factor @ factor.conj().T)
-
-
-def _compiled(scene: Scene, method: str, seed: int) -> Design:
-    design = beamctl.design(
-        scene.elements,
-        scene.active,
-        scene.targets_deg,
-        scene.width_deg,
-        scene.cross_weight,
-        method,
-        seed=seed,
-    )
-    if design.stop == "interrupted":
-        raise KeyboardInterrupt
-    return design

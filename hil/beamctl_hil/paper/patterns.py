@@ -11,8 +11,8 @@ from beamctl.output.merit import gain_db
 from beamctl.output.text import mask_text
 from beamctl_hil.paper.drawing import OMEGA_C, draw_masks, draw_patterns, legend, panels, style
 from beamctl_hil.paper.lab import METHODS, Lab
-from beamctl_hil.paper.plan import Scene
 from beamctl_hil.paper.table import Findings, Row, each
+from beamctl_hil.scene import Scene
 
 _CROSS_TITLES = ("ω_c = 1", "ω_c = 0")
 # What the paper's words are taken to mean.

@@ -2,25 +2,7 @@
 
 from dataclasses import dataclass
 
-from beamctl.optimizer.array import Array
-from beamctl.optimizer.goal import Beam, Goal
-from beamctl.optimizer.problem import Problem
-
-
-@dataclass(frozen=True)
-class Scene:
-    """Beams of one width, from a uniform array at half a wavelength."""
-
-    elements: int
-    active: int
-    targets_deg: tuple[float, ...]
-    width_deg: float
-    cross_weight: float = 1.0
-
-    def problem(self) -> Problem:
-        beams = tuple(Beam(azimuth_deg, self.width_deg) for azimuth_deg in self.targets_deg)
-        array = Array(Array.uniform_positions(self.elements))
-        return Problem(array, Goal(beams, self.cross_weight))
+from beamctl_hil.scene import Scene
 
 
 @dataclass(frozen=True)

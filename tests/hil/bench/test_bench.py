@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from beamctl_hil.bench.peers import LagProgram, Program
-from beamctl_hil.bench.scenes import PAPER, random_scenes
+from beamctl_hil.bench.scenes import PAPER, random_mask, random_scenes
 from beamctl_hil.cli.main import main
 
 
 @pytest.mark.parametrize("form", [Program, LagProgram])
 def test_the_peers_solve_the_same_problem(form):
     scene = random_scenes(1, 10, 6)[0]
-    design = scene.design(mask=scene.random_mask(np.random.default_rng(0)))
+    design = scene.design(mask=random_mask(scene, np.random.default_rng(0)))
     assert form(design).solve("CLARABEL").cost == pytest.approx(design.cost, rel=1e-3)
 
 

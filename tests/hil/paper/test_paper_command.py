@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 
 from beamctl_hil.cli.main import main
-from beamctl_hil.paper import lab
 from beamctl_hil.paper.experiments import EXPERIMENTS
+from beamctl_hil.scene import Scene
 
 
 def test_quick_mode_runs_every_experiment(tmp_path, capsys):
@@ -25,7 +25,7 @@ def test_quick_mode_runs_every_experiment(tmp_path, capsys):
 
 
 def test_it_fails_when_cyclic_loses(tmp_path, capsys, monkeypatch):
-    compiled = lab._compiled
-    monkeypatch.setattr(lab, "_compiled", lambda *scene: replace(compiled(*scene), cost=9.0))
+    design = Scene.design
+    monkeypatch.setattr(Scene, "design", lambda s, **rest: replace(design(s, **rest), cost=9.0))
     assert main(["paper", "--quick", "--only", "one-lobe", "--out", str(tmp_path)]) == 1
     assert "check failed: cyclic" in capsys.readouterr().err
