@@ -93,7 +93,8 @@ def design(
     goal = Goal(beams, cross_weight, _sectors(quiet), search_floor)
     if budget_ms is not None:
         budget_ms = number("budget_ms", budget_ms, 0, math.inf, above=True)
-    budget = Budget(budget_ms)
+    # Even an unlimited search runs in slices, whose ends must not depend on the machine's load.
+    budget = Budget(budget_ms, repeatable=budget_ms is None)
 
     if method == "exact":
         load_kernels("exact")

@@ -67,9 +67,10 @@ def test_a_target_behind_the_array_is_left_out_with_a_warning():
     assert design.warnings == ("left out, beyond the ±90° field of view: 170°",)
 
 
-def test_a_result_depends_on_its_arguments_alone_in_any_thread():
+@pytest.mark.parametrize("method", ["cyclic", "exact"])
+def test_a_result_depends_on_its_arguments_alone_in_any_thread(method):
     def solve(azimuth_deg):
-        return beamctl.design(12, 8, [azimuth_deg, 50]).covariance
+        return beamctl.design(12, 8, [azimuth_deg, 50], method=method).covariance
 
     azimuths = [-60, -20, 10] * 2
     alone = [solve(at) for at in azimuths[:3]] * 2

@@ -85,10 +85,9 @@ class Solver:
 
     def _search(self, problem: Problem, selection: Selection, until_s: float) -> str:
         pool, audition = selection.pool, self.audition
-        audition_s = (
-            audition.wanted_s(pool.count, until_s - self.tables.elapsed_s) if audition else 0
-        )
-        if self._scout and not selection.is_warm and until_s < math.inf:
+        seconds = until_s - self.tables.elapsed_s
+        audition_s = audition.wanted_s(pool.count, seconds) if audition else 0.0
+        if self._scout and not selection.is_warm and not self.tables.model.clock.repeatable:
             converged = self._search_twice(self._scout, problem, selection, until_s - audition_s)
         else:
             converged = selection.search(True, until_s - audition_s)
@@ -99,11 +98,8 @@ class Solver:
     def _search_twice(
         self, scout: Scout, problem: Problem, selection: Selection, until_s: float
     ) -> bool:
-        seconds, on_the_clock = (
-            until_s - self.tables.elapsed_s,
-            not self.tables.model.clock.repeatable,
-        )
-        scouting = on_the_clock and scout.set_out(problem.goal, selection.pool.count, seconds)
+        seconds = until_s - self.tables.elapsed_s
+        scouting = scout.set_out(problem.goal, selection.pool.count, seconds)
         try:
             return selection.search(True, until_s)
         finally:

@@ -4,6 +4,7 @@ There, one search in twenty settles on the wrong kind of mask and has no time to
 that start differently seldom both do.
 """
 
+import math
 import os
 import threading
 
@@ -32,7 +33,7 @@ class Scout:
     def set_out(self, goal: Goal, count: int, seconds: float) -> bool:
         """Start a search of that length, if it is worth it and a core may be free."""
         away = self._thread is not None and self._thread.is_alive()
-        if away or seconds < _LEAST_S or _cores() < 2:
+        if away or not _LEAST_S <= seconds < math.inf or _cores() < 2:
             return False
         self._found = None
         self._tables.start(Budget())
