@@ -58,8 +58,11 @@ def comparison(result: Result) -> list[Line]:
         if irrelevant.get(row.figure):
             continue
         values = {name: figures[row.figure] for name, figures in systems.items()}
-        cells = [row.cell(value) for value in values.values()]
-        winners = [name for name, value in values.items() if _beats(row, value, values[CONTROLLER])]
+        if row.figure == "recovery_updates":
+            values = {name: values[name] for name in values if systems[name]["failures_in_use"]}
+        cells = [row.cell(values[name]) if name in values else "not hit" for name in systems]
+        rivals = values if CONTROLLER in values else {}
+        winners = [name for name in rivals if _beats(row, values[name], values[CONTROLLER])]
         lines.append(Line(row.label, cells, winners))
     return lines
 

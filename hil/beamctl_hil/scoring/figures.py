@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ FLOOR_DB = -60.0
 _BEFORE_FAULT_LOOKS = 5
 
 Flags = NDArray[np.bool_]
+_Number = TypeVar("_Number", int, float)
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Figures:
     time_to_acquire_s: float | None
     lost_targets: int
     outage_s: float
+    failures_in_use: int
     recovery_updates: int | None
     link_recovery_s: float | None
     switch_changes: int
@@ -50,6 +53,7 @@ def measure(trace: Trace, look_s: float) -> Figures:
     histories = [(times_s[in_view[:, k]], tracked[in_view[:, k], k]) for k in scored]
     masks = np.array([look.mask for look in looks if look.mask.any()])
     last_looks = max(round(LAST_CHANCE_S / look_s), 1)
+    recoveries = _recoveries(looks, gains, in_view)
     return Figures(
         power_on_target_db=float(np.mean(powers_db)) if powers_db else None,
         weakest_target_db=min(powers_db, default=None),
@@ -59,7 +63,8 @@ def measure(trace: Trace, look_s: float) -> Figures:
         time_to_acquire_s=_worst(_time_to_first(*history) for history in histories),
         lost_targets=sum(not held[-last_looks:].any() for _, held in histories),
         outage_s=round(look_s * max((_longest_gap(held) for _, held in histories), default=0), 9),
-        recovery_updates=_recovery_updates(looks, gains, in_view),
+        failures_in_use=len(recoveries),
+        recovery_updates=_worst(recoveries) if recoveries else _unharmed(looks),
         link_recovery_s=_link_recovery_s(looks, times_s, in_view, tracked, gains),
         switch_changes=int(np.sum(masks[1:] != masks[:-1])),
         latency_p50_ms=_percentile(trace.latencies_ms, 50),
@@ -110,17 +115,19 @@ def _longest_gap(held: Flags) -> int:
     return int(np.diff(np.flatnonzero(np.append(held, True))).max(initial=1) - 1)
 
 
-def _recovery_updates(
+def _recoveries(
     looks: Sequence[Look], gains: NDArray[np.float64], in_view: Flags
-) -> int | None:
-    """The most updates from an element's failure until it is off and the power is back."""
+) -> list[int | None]:
+    """For each failure of an element in use: the updates until it is off and the power is back."""
     level = _mean_in_view(gains, in_view)
     counts: list[int | None] = []
     known: frozenset[int] = frozenset()
     for start, look in enumerate(looks):
         if (failed := look.conditions.failed) == known:
             continue
-        known = failed
+        fresh, known = list(failed - known), failed
+        if not any(each.mask[fresh].any() for each in looks[start:]):
+            continue
         enough = _level_before(level, start)
         mended = (
             k
@@ -129,8 +136,12 @@ def _recovery_updates(
         )
         end = next(mended, None)
         counts.append(None if end is None else sum(each.updated for each in looks[start:end]))
-    worst = _worst(counts)
-    return None if worst is None else int(worst)
+    return counts
+
+
+def _unharmed(looks: Sequence[Look]) -> int | None:
+    """Failures that missed every element in use take no update; without any, there is no figure."""
+    return 0 if looks[-1].conditions.failed else None
 
 
 def _link_recovery_s(
@@ -162,7 +173,7 @@ def _level_before(level: NDArray[np.float64], look: int) -> float:
     return float(before.mean()) * 10 ** (-RECOVERED_WITHIN_DB / 10) if look else 0.0
 
 
-def _worst(values: Iterable[float | None]) -> float | None:
+def _worst(values: Iterable[_Number | None]) -> _Number | None:
     listed = list(values)
     known = [value for value in listed if value is not None]
     return max(known) if known and len(known) == len(listed) else None

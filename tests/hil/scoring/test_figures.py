@@ -78,6 +78,21 @@ def test_recovery_needs_the_element_off_and_the_power_back():
     assert figures(look(), driven, weak).recovery_updates is None
 
 
+def test_a_transmitter_that_did_not_use_the_failed_element_is_out_of_that_comparison(tmp_path):
+    failed = {"failed": frozenset({0})}
+    hit = trace(look(), look(**failed), look(mask=(0, 1, 1), **failed))
+    spared = trace(look(mask=(0, 1, 1)), *2 * [look(mask=(0, 1, 1), gain=0.5, **failed)])
+    scenario = scenario_of(tmp_path, f'{ONE_TARGET}[[faults]]\nkind = "element"\nfrom_s = 0.5')
+
+    def row(ours, theirs):
+        text = as_text(score(scenario, {"controller": ours, "frozen": theirs}))
+        return " ".join(text.partition("Updates to recover")[2].splitlines()[0].split())
+
+    assert (row(hit, spared), row(spared, hit)) == ("1 not hit", "not hit 1")
+    assert [measure(t, LOOK_S).failures_in_use for t in (hit, spared)] == [1, 0]
+    assert measure(spared, LOOK_S).recovery_updates == 0
+
+
 def test_link_recovery_runs_from_the_links_return():
     down = look(gain=0, frontend_link=False)
     assert figures(look(), down, down, look(gain=0.3), look(tracks=[]), look()).link_recovery_s == 1
