@@ -35,6 +35,8 @@ class DeviceNode:
         try:
             # The link of an emulator that was killed may be replaced, but nothing else.
             if self._target().rstrip("0123456789") == self._name.rstrip("0123456789"):
+                if self._is_taken():
+                    raise InputError(f"the link {self._link} is in use by another process")
                 self._link.unlink()
             self._link.symlink_to(self._name)
         except OSError as error:
@@ -53,6 +55,12 @@ class DeviceNode:
         if data and self.fd is not None:
             with suppress(BlockingIOError):
                 os.write(self.fd, data)
+
+    def _is_taken(self) -> bool:
+        """Numbers are reused, so a terminal that is newer than the link is not the one it meant."""
+        if self._target() == self._name or not self._link.exists():
+            return False
+        return self._link.stat().st_ctime_ns <= self._link.lstat().st_ctime_ns
 
     def _target(self) -> str:
         return os.readlink(self._link) if os.path.islink(self._link) else ""

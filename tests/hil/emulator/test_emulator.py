@@ -44,13 +44,17 @@ def test_a_seeded_run_repeats(monkeypatch):
     assert run(1) == run(1) != run(2)
 
 
-def test_the_link_follows_the_commands_and_goes_with_the_process(tmp_path):
+def test_the_link_follows_the_commands_and_goes_with_the_process(tmp_path, capfd):
     link, fds = tmp_path / "tty", os.openpty()
     link.symlink_to(os.ttyname(fds[1]))  # as a killed emulator leaves it
     for fd in fds:
         os.close(fd)
     with emulator(link, "--elements=4", "--dead-element=1") as device:
         assert link.is_char_device()
+        terminal = link.readlink()
+        assert main(["emulate", f"--link={link}"]) == 2
+        assert "in use by another process" in capfd.readouterr().err
+        assert link.readlink() == terminal
         for command in ("fail 2", "stall never", "dance", "unplug"):
             device.command(command)
         wait_for(lambda: device.of_kind("unplugged"))
