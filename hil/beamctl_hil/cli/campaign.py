@@ -8,14 +8,16 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from beamctl.files.atomic import check_writable, write_atomic
+from beamctl.files.atomic import write_atomic
 from beamctl.optimizer.checks import whole
 from beamctl_hil.campaign import workers
 from beamctl_hil.campaign.plan import Run, parse_seeds, parse_sweeps, plan_runs
 from beamctl_hil.campaign.store import Store
 from beamctl_hil.campaign.summary import summarise
 from beamctl_hil.cli import scenario_options
+from beamctl_hil.directories import check_output
 from beamctl_hil.report.junit import as_junit
+from beamctl_hil.scenario.load import locate
 from beamctl_hil.scoring.result import VERSION, Result
 
 _MAX_JOBS = 1024
@@ -53,8 +55,7 @@ def run(args: argparse.Namespace) -> int:
     runs = plan_runs(args.scenarios, seeds, sweeps, scenario_options.overrides(args), args.config)
     jobs = _default_jobs(runs) if args.jobs is None else whole("--jobs", args.jobs, 1, _MAX_JOBS)
     store = Store(args.out)
-    if args.junit:
-        check_writable(args.junit)
+    check_output(args.junit, [*map(locate, args.scenarios), args.config, args.pose])
     scenario_options.interrupt_on_termination()
     results = {} if args.fresh else {r.key: kept for r in runs if (kept := store.load(r))}
     _finish(runs, results, store, jobs, args.cluster)

@@ -12,11 +12,12 @@ import numpy as np
 
 from beamctl.cli import connection
 from beamctl.errors import InputError
-from beamctl.files.atomic import check_writable, write_atomic
+from beamctl.files.atomic import write_atomic
 from beamctl.frontend.calibration import read_calibration
 from beamctl.optimizer.array import Array
 from beamctl.optimizer.checks import MAX_TARGETS, number
 from beamctl.settings import load_settings
+from beamctl_hil.directories import check_output
 from beamctl_hil.estimation import Detector, Estimate, Peak
 from beamctl_hil.estimation.snapshots import as_complex, read_looks
 
@@ -66,8 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     look_s = number("--look-s", args.look_s, 0, 3600)
-    if args.spectra:
-        check_writable(args.spectra)
+    check_output(args.spectra, [args.received, args.transmitted, args.config])
     kept = []
     with connection.connect(args) if args.publish else nullcontext() as client:
         due_s = time.monotonic()

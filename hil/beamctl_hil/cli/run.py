@@ -5,10 +5,11 @@ import json
 import sys
 
 from beamctl.errors import BeamctlError
-from beamctl.files.atomic import check_writable, write_atomic
+from beamctl.files.atomic import write_atomic
 from beamctl.files.text import read_text
 from beamctl.files.toml import MAX_BYTES
 from beamctl_hil.cli import scenario_options
+from beamctl_hil.directories import check_output
 from beamctl_hil.loop.radar import Look
 from beamctl_hil.loop.run import Watcher, run_scenario
 from beamctl_hil.report.junit import as_junit
@@ -34,8 +35,8 @@ def run(args: argparse.Namespace) -> int:
         return 0
     seed = {} if args.seed is None else {"seed": args.seed}
     scenario = load_scenario(args.scenario, scenario_options.overrides(args) | seed, args.config)
-    for path in filter(None, (args.junit, args.report)):
-        check_writable(path)
+    for path in (args.junit, args.report):
+        check_output(path, [locate(args.scenario), args.config, args.pose])
     scenario_options.interrupt_on_termination()
     watcher = _Counting(scenario.looks)
     try:

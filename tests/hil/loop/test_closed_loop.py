@@ -10,7 +10,7 @@ from beamctl_hil.cli.main import main
 from beamctl_hil.loop.run import run_scenario
 from beamctl_hil.scenario.load import load_scenario
 from beamctl_hil.scoring.result import score
-from support.scenarios import bench
+from support.scenarios import ONE_TARGET, bench
 
 ALONE = {"baselines": [], "pass.min_power_over_omni_db": None}
 BRIEF = ["--set=duration_s=1.5", '--set=baselines=["omni"]']
@@ -108,3 +108,14 @@ def test_a_service_that_dies_is_an_error_in_junit_too(tmp_path, monkeypatch, cap
     assert "the service ended" in capsys.readouterr().err
     error = ElementTree.parse(tmp_path / "junit.xml").find(".//error")
     assert "this numba is broken" in error.get("message")
+
+
+@pytest.mark.parametrize(
+    "words", ["run --report", "run --junit", "campaign --junit", "estimate --spectra"]
+)
+def test_no_output_replaces_the_commands_own_input(tmp_path, monkeypatch, capsys, words):
+    monkeypatch.chdir(tmp_path)
+    (path := tmp_path / "mine.toml").write_text(ONE_TARGET)
+    assert main([*words.split(), path.name, str(path)]) == 2
+    assert "is an input" in capsys.readouterr().err
+    assert path.read_text() == ONE_TARGET
