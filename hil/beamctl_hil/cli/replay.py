@@ -82,12 +82,14 @@ def _in_words(summary: Summary, tolerance: float) -> list[str]:
     ]
     if len(summary.differences) > _DIFFERENCES_SHOWN:
         lines.append("... and more, which --json lists")
+    masks = f"{summary.other_masks} have another mask"
+    if change := summary.largest_cost_change:
+        masks += f"; for the same beams and count, the largest change of cost is {change:+.2%}"
     return [
         *lines,
         *(f"note: {note}" for note in summary.notes),
         f"{summary.inputs} inputs, {summary.designs} designs: {summary.identical} identical, "
         f"{summary.within_tolerance} within {tolerance * 100:g}% in cost, "
         f"{summary.different} different, {summary.skipped} skipped",
-        f"{summary.other_masks} have another mask; for the same beams and count, "
-        f"the largest change of cost is {summary.largest_cost_change:+.2%}",
+        masks,
     ]

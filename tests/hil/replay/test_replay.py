@@ -71,9 +71,9 @@ def test_a_run_on_the_wall_clock_makes_the_same_decisions(tmp_path, replay):
 
 def test_another_setting_shows_what_it_would_change(flight, capsys):
     assert main(["replay", str(flight), "--set=design.width_deg=10"]) == 1
-    assert "targets was [[-40.0, 20.0, 1.0], [25.0, 20.0, 1.0]], now [[-40.0, 10.0" in (
-        capsys.readouterr().out
-    )
+    said = capsys.readouterr().out
+    assert "targets was [[-40.0, 20.0, 1.0], [25.0, 20.0, 1.0]], now [[-40.0, 10.0" in said
+    assert "cost is +0.00%" not in said
 
 
 def test_a_later_file_replays_alone_with_the_settings_then_in_force(flight, replay):
