@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         metavar="KEY=VALUE",
         help="for set, such as array.active=8, array.failed=[3], design.quiet=[[20,30]] or "
-        "targets.ID.weight=2. All are applied, or none",
+        "targets.ID.weight=2; active=8 will do for the first. All are applied, or none",
     )
     connection.add_arguments(parser)
     # Otherwise flags between `set` and its changes would end the list of changes.

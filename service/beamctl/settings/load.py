@@ -35,6 +35,7 @@ DECLARED: dict[str, Field[Any]] = {
     for setting in fields(table)
     if setting.metadata
 }
+_FULL_NAMES = {name.partition(".")[2]: name for name in DECLARED if ".ID." not in name}
 
 
 def load_settings(path: Location | None = None, overrides: Sequence[str] = ()) -> Settings:
@@ -50,7 +51,7 @@ def settings_from_dict(sections: Mapping[str, Any]) -> Settings:
 def with_changes(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """`settings` with every one of an operator's changes, or InputError."""
     values = _checked(settings.to_dict())
-    for name, value in _flatten(changes).items():
+    for name, value in _in_full(changes).items():
         declared = _declaration(name)
         if not (declared and declared.metadata.get("live")):
             shown = printable(name, 60)
@@ -61,7 +62,7 @@ def with_changes(settings: Settings, changes: Mapping[str, Any]) -> Settings:
 
 def changed_names(changes: Mapping[str, Any]) -> list[str]:
     """The dotted names, as declared, that `changes` sets."""
-    return list(_flatten(changes))
+    return list(_in_full(changes))
 
 
 def parse_assignments(words: Sequence[str]) -> dict[str, Any]:
@@ -115,10 +116,18 @@ def _key_or_path(directory: str, item: str) -> str:
     return item if KEY_PATTERN.fullmatch(item) and not os.path.exists(path) else path
 
 
-def _flatten(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def _in_full(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """An operator may leave out a setting's section."""
+    return _flatten(changes, aliases=_FULL_NAMES)
+
+
+def _flatten(
+    tables: Mapping[str, Any], prefix: str = "", aliases: Mapping[str, str] | None = None
+) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in tables.items():
         name = prefix + kinds.text("a setting's name", key).strip().casefold()
+        name = aliases.get(name, name) if aliases else name
         if _nesting_exceeds(value, _MAX_NESTING):
             raise InputError(f"{printable(name, 60)} nests deeper than {_MAX_NESTING} levels")
         is_table = name in _SECTIONS or name.partition(".")[0] == "targets"

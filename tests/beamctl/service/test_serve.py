@@ -158,7 +158,8 @@ def test_a_muted_service_answers_with_every_key_and_resumes(service):
 
 
 def test_ctl_changes_all_or_nothing(service, capsys):
-    assert main(["ctl", "set", *service.flags, "array.active=8", "array.failed=[3]"]) == 0
+    assert main(["ctl", "set", *service.flags, "array.active=8", "failed=[3]"]) == 0
+    assert json.loads(service.state_file.read_text())["failed"] == [3]
     assert json.loads(capsys.readouterr().out)["failed"] == [3]
     assert main(["ctl", *service.flags, "set", "array.active=6", "design.budget_ms=-1"]) == 2
     assert "design.budget_ms must be above 0" in capsys.readouterr().err

@@ -117,6 +117,16 @@ def test_only_live_settings_change():
         with_changes(Settings(), {"targets": {b"a": {"weight": 2}}})
 
 
+def test_a_change_may_leave_out_the_section():
+    short = [name.partition(".")[2] for name in DECLARED if not name.startswith("targets.")]
+    assert len(set(short)) == len(short)
+    changed = with_changes(Settings(), {"Active": 8, "width_deg": 5, "quiet": [[1, 2]]})
+    words = ["array.active=8", "design.width_deg=5", "design.quiet=[[1,2]]"]
+    assert changed == load_settings(None, words)
+    with pytest.raises(InputError, match=r"array\.active is set twice"):
+        with_changes(Settings(), {"active": 8, "array.active": 9})
+
+
 _VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.binary(),
     lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner),
