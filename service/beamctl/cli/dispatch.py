@@ -34,20 +34,9 @@ def dispatch(
     """Run the subcommand that `argv` names. `commands` maps each name to its summary."""
     # BLAS threads only add jitter at these matrix sizes. This must precede NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A user's name may not fit its encoding.
-        sys.stdout.reconfigure(errors="backslashreplace")
-    words = list(sys.argv[1:] if argv is None else argv)
-    parser = _Parser(prog=program)
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     try:
-        for name, summary in commands.items():
-            subparser = subparsers.add_parser(name, help=summary, description=summary)
-            if words[:1] == [name]:
-                module = import_module(f"{package}.{name.replace('-', '_')}")
-                module.add_arguments(subparser)
-                subparser.set_defaults(_run=module.run)
-        args = parser.parse_args(words)
+        _prepare_streams()
+        args = _parse(program, package, commands, sys.argv[1:] if argv is None else argv)
         status: int = args._run(args)
         sys.stdout.flush()
         return status
@@ -57,9 +46,38 @@ def dispatch(
     except KeyboardInterrupt:
         print(f"{program}: interrupted", file=sys.stderr)
         return 1
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            print(f"{program}: {_printable(str(error))}", file=sys.stderr)
+        try:
+            sys.stdout.flush()
+        except OSError:  # Python would try again on exit, and complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+
+
+def _prepare_streams() -> None:
+    """One that was closed goes nowhere, and no socket or port can then take its number."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode, encoding="utf-8"))  # noqa: SIM115
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A user's name may not fit its encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _parse(
+    program: str, package: str, commands: Mapping[str, str], argv: Sequence[str]
+) -> argparse.Namespace:
+    parser = _Parser(prog=program)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in commands.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary)
+        if name in argv[:1]:
+            module = import_module(f"{package}.{name.replace('-', '_')}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(_run=module.run)
+    return parser.parse_args(argv)
 
 
 def _printable(text: str) -> str:
