@@ -54,8 +54,9 @@ class Outlet:
     def greet(self, status: Callable[[], Message]) -> None:
         """Enter new subscriptions, and give each subscriber the latest design and status.
 
-        The socket sends the first message after a subscription, or its end, to that peer alone.
-        A status always follows, so that this is never a design meant for all.
+        The socket sends the first message after a subscription, or its end, to that peer alone,
+        or to all if a peer leaves just then. A status always follows, so that this is never a
+        design meant for all.
         """
         for _ in range(_GREETINGS_PER_TURN):
             try:
