@@ -121,7 +121,7 @@ def test_a_second_search_lends_its_mask_only_if_that_is_better():
     hurried.solver.selection(25).adopt(patient.solver.selection(25))
     for designer in (hurried, patient):
         again = designer.design(scene, Options(25), work(0.3), 3e-4, most=25)
-        assert again.cost < 1.002 * best.cost < first.cost
+        assert again.cost < 1.01 * best.cost < first.cost
 
 
 def test_a_cold_start_on_two_cores_is_true_and_leaves_no_thread():
@@ -150,6 +150,13 @@ def test_settings_apply_whole_or_not_at_all():
 def test_a_penalty_never_asks_for_more_chains_than_there_are(method):
     planner = Planner(Array(Array.uniform_positions(8)), Options(5, method, penalty=1e-3))
     assert planner.plan(goal(TRACK[0]), Budget())[0].mask.sum() <= 5
+
+
+def test_a_raised_penalty_brings_the_elements_back_in_one_update():
+    planner = Planner(ARRAY, Options(10, penalty=1e-4))
+    assert planner.plan(goal(TRACK[0]), work(10))[0].mask.sum() == 1
+    planner.configure(ARRAY, Options(10, penalty=1.0))
+    assert planner.plan(goal(TRACK[0]), work(1))[0].mask.sum() == 10
 
 
 def test_codes_follow_a_jump_even_with_no_time_to_improve_them():

@@ -20,10 +20,13 @@ _COLLAPSED = 0.25  # of the error of a pattern with no beam at all
 def by_penalty(
     attempt: Attempt, first: Design, options: Options, most: int, switch_gain: float
 ) -> Design:
-    """The lowest `J + ρ·|count − N|`, trying the counts nearest to `first`'s first."""
+    """The lowest `J + ρ·|count − N|`, trying `N`, then one, then the counts near `first`'s."""
     penalty, start = options.penalty or 0.0, int(first.mask.sum())
     best, lowest = first, (first.cost + penalty * abs(start - options.active)) * (1 - switch_gain)
-    others = sorted(set(range(1, most + 1)) - {start}, key=lambda n: (n != 1, abs(n - start)))
+    others = sorted(
+        set(range(1, most + 1)) - {start},
+        key=lambda count: (count != options.active, count != 1, abs(count - start)),
+    )
     for done, count in enumerate(others):
         toll = penalty * abs(count - options.active)
         if toll >= lowest:

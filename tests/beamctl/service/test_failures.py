@@ -66,6 +66,7 @@ def test_a_cold_start_compiles_in_a_child_that_ends_with_the_service(tmp_path):
         try:
             children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
             child = Path("/proc", wait_for(children.read_text).strip())
+            wait_for(lambda: "load_kernels" in (child / "cmdline").read_text())
             wait_for(lambda: "llvmlite" in (child / "maps").read_text())
         finally:
             process.terminate()
