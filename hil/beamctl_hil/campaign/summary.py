@@ -56,10 +56,13 @@ def _group(name: str, members: Sequence[tuple[Run, Result]]) -> str:
 
 
 def _mean(results: Sequence[Result]) -> Result:
-    """A figure that any run could not measure has no mean."""
+    """A figure that any run could not measure has no mean. Recovery is over the runs with a hit."""
 
     def mean(system: str, figure: str) -> float | None:
-        values = [result["systems"][system][figure] for result in results]
+        runs = [result["systems"][system] for result in results]
+        if figure == "recovery_updates":
+            runs = [figures for figures in runs if figures["failures_in_use"]] or runs
+        values = [figures[figure] for figures in runs]
         return None if None in values else fmean(values)
 
     systems = {

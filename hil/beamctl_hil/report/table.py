@@ -60,7 +60,10 @@ def comparison(result: Result) -> list[Line]:
         values = {name: figures[row.figure] for name, figures in systems.items()}
         if row.figure == "recovery_updates":
             values = {name: values[name] for name in values if systems[name]["failures_in_use"]}
-        cells = [row.cell(values[name]) if name in values else "not hit" for name in systems]
+        # A campaign's mean of counts may not be whole, and rounding it would hide a lead.
+        whole = all(value is None or value % 1 == 0 for value in values.values())
+        shown = row if whole else row._replace(digits=max(row.digits, 1))
+        cells = [shown.cell(values[name]) if name in values else "not hit" for name in systems]
         rivals = values if CONTROLLER in values else {}
         winners = [name for name in rivals if _beats(row, values[name], values[CONTROLLER])]
         lines.append(Line(row.label, cells, winners))

@@ -5,6 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from beamctl_hil.campaign.plan import Run
+from beamctl_hil.campaign.summary import summarise
 from beamctl_hil.estimation import Estimate, Peak
 from beamctl_hil.loop.radar import Look
 from beamctl_hil.loop.run import Trace
@@ -91,6 +93,11 @@ def test_a_transmitter_that_did_not_use_the_failed_element_is_out_of_that_compar
     assert (row(hit, spared), row(spared, hit)) == ("1 not hit", "not hit 1")
     assert [measure(t, LOOK_S).failures_in_use for t in (hit, spared)] == [1, 0]
     assert measure(spared, LOOK_S).recovery_updates == 0
+
+    slow = trace(look(), look(**failed), look(**failed), look(mask=(0, 1, 1), **failed))
+    seeds = [{"controller": hit, "frozen": hit}, {"controller": slow, "frozen": spared}]
+    text = summarise([(Run(scenario, {}, ""), score(scenario, traces)) for traces in seeds])
+    assert "Updates to recover 1.5 1.0 loses to frozen" in " ".join(text.split())
 
 
 def test_link_recovery_runs_from_the_links_return():
