@@ -21,6 +21,7 @@ from beamctl.settings import kinds
 from beamctl.settings.endpoints import KEY_PATTERN, to_bind
 from beamctl.settings.model import Settings, TargetSettings
 
+FILE_VERSION = 1  # also that of a file which states none
 MAX_TARGET_IDS = 256
 _MAX_NAMES = 640
 _MAX_NESTING = 8
@@ -96,6 +97,11 @@ def _parse_value(text: str) -> Any:
 def _read_file(path: Location) -> dict[str, Any]:
     """The file's values, with the paths in it taken from the file's own directory."""
     sections = read_toml(path)
+    version = sections.pop("version", FILE_VERSION)
+    if version != FILE_VERSION:
+        raise InputError(
+            f"{path}: version is {version!r:.40}, but this release reads version {FILE_VERSION}"
+        )
     try:
         values = _checked(sections)
     except InputError as error:
