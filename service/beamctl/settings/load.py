@@ -97,11 +97,11 @@ def _parse_value(text: str) -> Any:
 def _read_file(path: Location) -> dict[str, Any]:
     """The file's values, with the paths in it taken from the file's own directory."""
     sections = read_toml(path)
-    version = sections.pop("version", FILE_VERSION)
-    if version != FILE_VERSION:
-        raise InputError(
-            f"{path}: version is {version!r:.40}, but this release reads version {FILE_VERSION}"
-        )
+    for key in [key for key in sections if key.casefold() == "version"]:
+        if (version := sections.pop(key)) not in (FILE_VERSION, str(FILE_VERSION)):
+            raise InputError(
+                f"{path}: version is {version!r:.40}, but this release reads version {FILE_VERSION}"
+            )
     try:
         values = _checked(sections)
     except InputError as error:

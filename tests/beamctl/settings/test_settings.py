@@ -149,7 +149,7 @@ def test_any_values_give_settings_or_one_line(values):
 
 def test_a_file_may_state_its_version_and_a_later_one_is_refused(tmp_path):
     path = tmp_path / "settings.toml"
-    path.write_text("version = 1\n[array]\nactive = 7\n")
+    path.write_text("Version = '1'\n[array]\nactive = 7\n")
     assert load_settings(path).array.active == 7
     path.write_text("version = 2\n[array]\nactive = 7\n")
     with pytest.raises(InputError, match="version is 2, but this release reads version 1"):
