@@ -19,7 +19,7 @@ from beamctl.optimizer.results import Design, Waveform
 from beamctl.optimizer.tables import Tables
 from beamctl.optimizer.warmup import load_kernels
 
-_DEFAULT_ELEMENTS = 15
+DEFAULT_ELEMENTS = 15
 _BITS: dict[object, int] = {0: 0, 1: 1, "0": 0, "1": 1}
 
 
@@ -61,7 +61,7 @@ def design(
     bits = None if mask is None else _mask_bits(mask)
     positions = _tuple("positions_wavelengths", positions_wavelengths)
     if elements is None:
-        elements = len(positions or bits or ()) or _DEFAULT_ELEMENTS
+        elements = len(positions or bits or ()) or DEFAULT_ELEMENTS
     try:
         array, idle = _array(
             elements,

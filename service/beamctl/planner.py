@@ -13,7 +13,7 @@ from beamctl.optimizer.codes import Synthesiser
 from beamctl.optimizer.goal import Goal
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.results import Design, Waveform
-from beamctl.optimizer.warmup import load_kernels
+from beamctl.optimizer.warmup import load_kernels, planner_parts
 
 _CODES_SHARE = 0.6  # of the budget, at most
 _HEADROOM = 0.03  # of the budget, left unused
@@ -101,7 +101,7 @@ def _code_form(options: Options) -> tuple[int, int]:
 
 def _load(options: Options) -> None:
     """Load, or compile, all that `options` will run, so that no update waits for it."""
-    load_kernels("search", "codes", *(["exact"] if options.method == "exact" else []))
+    load_kernels(*planner_parts(options.method))
     if options.method in ("paper", "admm"):
         import_module(f"beamctl.reference.{options.method}")
     elif options.solver != "native":

@@ -1,15 +1,18 @@
 """What the benchmarks solve: the paper's scenes, seeded random ones, and moving targets."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from beamctl_hil.paper.plan import FULL
 from beamctl_hil.scene import Scene
 
 PAPER = (
-    Scene(15, 10, (-50, 0, 50), 20),
-    Scene(15, 10, (-50, 0, 50), 20, 0),
-    Scene(15, 10, (0,), 60, 0),
-    Scene(20, 15, (-60, -30, 0, 30, 60), 10),
-    Scene(20, 15, (-60, -30, 0, 30, 60), 10, 0),
+    FULL.three_lobes,
+    replace(FULL.three_lobes, cross_weight=0),
+    replace(FULL.one_lobe, cross_weight=0),
+    FULL.five_lobes,
+    replace(FULL.five_lobes, cross_weight=0),
 )
 
 

@@ -76,7 +76,7 @@ def _finish(
     runs: Sequence[Run], results: dict[str, Result], store: Store, jobs: int, cluster: str | None
 ) -> None:
     """Do the runs that `results` lacks, and add them to it."""
-    tell = scenario_options.Progress().tell
+    tell = scenario_options.progress().tell
     left = [each for each in runs if each.key not in results]
     tell(f"{len(runs)} runs: {len(results)} already done, {len(left)} to do")
     if not left:

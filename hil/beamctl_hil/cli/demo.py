@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from beamctl.files.atomic import check_writable, write_atomic
+from beamctl.output.merit import decibels
 from beamctl_hil.cli.scenario_options import interrupt_on_termination
 from beamctl_hil.directories import make_directory
 from beamctl_hil.loop.radar import Look
@@ -14,7 +15,6 @@ from beamctl_hil.loop.run import CONTROLLER, Watcher, run_scenario
 from beamctl_hil.physics.world import PATTERN_DEG
 from beamctl_hil.report.page import as_html
 from beamctl_hil.report.picture import as_png, plotting
-from beamctl_hil.report.series import decibels
 from beamctl_hil.report.table import as_text
 from beamctl_hil.scenario.load import load_scenario, shipped
 from beamctl_hil.scoring.result import score

@@ -12,7 +12,7 @@ from beamctl.errors import InputError, import_extra
 from beamctl.files.text import printable
 from beamctl.optimizer.checks import number
 from beamctl.settings.load import parse_assignments
-from beamctl_hil.cli.scenario_options import Progress
+from beamctl_hil.cli import scenario_options
 from beamctl_hil.replay.compare import Summary
 
 _DIFFERENCES_SHOWN = 20
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     paths = _files(args.recordings)
     from beamctl_hil.replay.player import Player
 
-    player, progress = Player(args.set, tolerance), Progress()
+    player, progress = Player(args.set, tolerance), scenario_options.progress()
     for path in paths:
         player.play(path, lambda done: progress.show(f"replayed {done.designs} designs"))
     progress.clear()

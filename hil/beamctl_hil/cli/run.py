@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
 
 class _Counting(Watcher):
     def __init__(self, looks: int) -> None:
-        self.progress, self._looks = scenario_options.Progress(), looks
+        self.progress, self._looks = scenario_options.progress(), looks
 
     def tell(self, news: str) -> None:
         self.progress.tell(news)

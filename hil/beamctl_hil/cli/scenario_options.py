@@ -2,15 +2,14 @@
 
 import argparse
 import signal
-import sys
-import time
 from typing import Any
 
+from beamctl.output.progress import Progress
 from beamctl.settings.load import parse_assignments
 from beamctl_hil.scenario.load import shipped
 from beamctl_hil.scenario.model import MODES
 
-_TERMINAL_PERIOD_S, _LOG_PERIOD_S = 0.2, 5.0
+_LOG_PERIOD_S = 5.0
 SCENARIO_HELP = f"a TOML file, or one of: {', '.join(shipped())}"
 
 
@@ -41,24 +40,5 @@ def interrupt_on_termination() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
-class Progress:
-    """One line on standard error: rewritten on a terminal, and now and then in a log."""
-
-    def __init__(self) -> None:
-        self._terminal = sys.stderr.isatty()
-        self._shown_s = time.monotonic()
-
-    def show(self, words: str) -> None:
-        period_s = _TERMINAL_PERIOD_S if self._terminal else _LOG_PERIOD_S
-        if time.monotonic() - self._shown_s >= period_s:
-            self._shown_s = time.monotonic()
-            sys.stderr.write(f"{words}\x1b[K\r" if self._terminal else f"{words}\n")
-
-    def tell(self, news: str) -> None:
-        self.clear()
-        print(news, file=sys.stderr)
-
-    def clear(self) -> None:
-        if self._terminal:
-            sys.stderr.write("\x1b[K")
-            sys.stderr.flush()
+def progress() -> Progress:
+    return Progress(log_period_s=_LOG_PERIOD_S)

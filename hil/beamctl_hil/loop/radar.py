@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from beamctl.messages.inbound import MAX_RATE_DEG_S
 from beamctl.optimizer.array import Array
 from beamctl.optimizer.checks import MAX_TARGETS
 from beamctl_hil.estimation import Detector, Estimate, Peak
@@ -20,7 +21,7 @@ from beamctl_hil.tracking.stonesoup import StoneSoupTracker
 
 # What the element errors add to a peak's own error, in the tracker's opinion.
 _SIGMA_FLOOR_DEG = 0.1
-_MAX_RATE_DEG_S = 360.0
+_FASTEST_TRACK_DEG_S = 360.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ class Radar:
         return radiated, self._detector.estimate(moment.receive(radiated), emission.reference)
 
     def _aim(self, track: Track, pose: Pose) -> dict[str, object]:
-        rate_deg_s = min(max(track.rate_deg_s, -_MAX_RATE_DEG_S), _MAX_RATE_DEG_S)
+        rate_deg_s = min(max(track.rate_deg_s, -_FASTEST_TRACK_DEG_S), _FASTEST_TRACK_DEG_S)
         return {
             "id": track.id,
             "azimuth_deg": pose.azimuth_of_bearing_deg(track.bearing_deg),
@@ -106,7 +107,7 @@ class Radar:
         }
 
     def _post_attitude(self, pose: Pose, time_s: float) -> None:
-        rate_deg_s = min(max(pose.yaw_rate_deg_s, -3600), 3600)
+        rate_deg_s = min(max(pose.yaw_rate_deg_s, -MAX_RATE_DEG_S), MAX_RATE_DEG_S)
         self._post("attitude", time_s, yaw_deg=pose.yaw_deg, yaw_rate_deg_s=rate_deg_s)
 
     def _post(self, topic: str, time_s: float, **body: object) -> None:

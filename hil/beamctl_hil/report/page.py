@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamctl.files.text import printable
+from beamctl.output.merit import decibels
 from beamctl_hil.estimation import Estimate
 from beamctl_hil.loop.run import CONTROLLER, Trace
 from beamctl_hil.physics.world import World
 from beamctl_hil.report import table
-from beamctl_hil.report.series import PATTERN_RANGE_DB, Series, decibels
+from beamctl_hil.report.series import PATTERN_RANGE_DB, Series
 from beamctl_hil.scenario.model import Scenario
 from beamctl_hil.scoring.result import Result
 
@@ -68,10 +69,7 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
 
 
 def _data(scenario: Scenario, traces: dict[str, Trace]) -> dict[str, Any]:
-    series = {
-        name: Series.of(trace, scenario.duration_s, scenario.script.look_s)
-        for name, trace in traces.items()
-    }
+    series = {name: Series.of(trace, scenario.looks) for name, trace in traces.items()}
     ours, world = series[CONTROLLER], World(scenario)
     jammers_deg = [world.jammers_deg(t) if scenario.script.jammers else [] for t in ours.times_s()]
     estimate = next((look.estimate for look in ours.looks if look.estimate), None)

@@ -18,7 +18,7 @@ def plotting(module: str = "figure") -> ModuleType:
 
 
 def as_png(scenario: Scenario, trace: Trace) -> bytes:
-    series = Series.of(trace, scenario.duration_s, scenario.script.look_s)
+    series = Series.of(trace, scenario.looks)
     duration_s, elements = scenario.duration_s, scenario.settings.array.elements
     times_s = (np.arange(len(series.looks)) + 0.5) * duration_s / len(series.looks)
     figure = plotting().Figure(figsize=(9, 4.8), dpi=100, layout="constrained")

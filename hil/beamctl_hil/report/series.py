@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from beamctl.output.merit import decibels
 from beamctl_hil.loop.radar import Look
 from beamctl_hil.loop.run import Trace
 
@@ -21,9 +22,8 @@ class Series:
     looks: list[Look]
 
     @classmethod
-    def of(cls, trace: Trace, duration_s: float, look_s: float) -> "Series":
-        """A look that a real-time run missed shows the one before it."""
-        count = max(round(duration_s / look_s), 1)
+    def of(cls, trace: Trace, count: int) -> "Series":
+        """Of `count` looks. One that a real-time run missed shows the one before it."""
         indices = [look.conditions.look for look in trace.looks]
         wanted = range(0, count, math.ceil(count / MAX_COLUMNS))
         places = np.maximum(np.searchsorted(indices, wanted, side="right") - 1, 0)
@@ -50,7 +50,3 @@ class Series:
                 for look in self.looks
             ]
         )
-
-
-def decibels(power: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.asarray(10 * np.log10(np.maximum(power, 1e-30)))

@@ -4,8 +4,8 @@ import argparse
 import inspect
 from typing import Any
 
-from beamctl.api import design, synthesize
-from beamctl.cli.design_flags import DEFAULT_ELEMENTS, add_arguments
+from beamctl.api import DEFAULT_ELEMENTS, design, synthesize
+from beamctl.cli.design_flags import add_arguments
 from beamctl.errors import InputError
 from beamctl.frontend.calibration import read_calibration
 from beamctl.optimizer.checks import MAX_ELEMENTS, number, whole

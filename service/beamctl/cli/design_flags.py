@@ -3,10 +3,9 @@
 import argparse
 import re
 
+from beamctl.api import DEFAULT_ELEMENTS
 from beamctl.optimizer.options import METHODS, SOLVERS
 from beamctl.output import export, figure
-
-DEFAULT_ELEMENTS = 15
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

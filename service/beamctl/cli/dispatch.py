@@ -13,6 +13,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from beamctl.errors import BeamctlError, InputError
+from beamctl.files.text import printable
 
 
 class _Parser(argparse.ArgumentParser):
@@ -41,14 +42,14 @@ def dispatch(
         sys.stdout.flush()
         return status
     except BeamctlError as error:
-        print(f"{program}: {_printable(str(error))}", file=sys.stderr)
+        print(f"{program}: {printable(str(error), sys.maxsize)}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         print(f"{program}: interrupted", file=sys.stderr)
         return 1
     except OSError as error:
         if not isinstance(error, BrokenPipeError):
-            print(f"{program}: {_printable(str(error))}", file=sys.stderr)
+            print(f"{program}: {printable(str(error), sys.maxsize)}", file=sys.stderr)
         try:
             sys.stdout.flush()
         except OSError:  # Python would try again on exit, and complain.
@@ -78,7 +79,3 @@ def _parse(
             module.add_arguments(subparser)
             subparser.set_defaults(_run=module.run)
     return parser.parse_args(argv)
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -12,7 +12,8 @@ from pathlib import Path
 from beamctl.cli import connection
 from beamctl.client import Client
 from beamctl.errors import BeamctlError, import_extra
-from beamctl.mavlink.attitude import MAX_RATE_DEG_S, Yaw
+from beamctl.mavlink.attitude import Yaw
+from beamctl.messages.inbound import MAX_RATE_DEG_S
 from beamctl.optimizer.checks import number, whole
 
 _LOG_SUFFIXES = (".tlog", ".bin", ".log")

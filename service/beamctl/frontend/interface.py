@@ -1,6 +1,5 @@
 """What the controller and a front-end driver say to each other."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,6 +7,8 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+from beamctl.optimizer.results import code_samples
 
 Link = Literal["up", "connecting", "down", "refused"]
 
@@ -32,9 +33,7 @@ class Transmission:
     @property
     def samples(self) -> NDArray[np.complex64]:
         """`mask[m] · sqrt(power / M) · exp(j2π · codes[m, l] / 2^phase_bits)`."""
-        amplitudes = self.mask[:, None] * math.sqrt(self.power / self.mask.size)
-        phasors = np.exp(2j * np.pi / 2**self.phase_bits * self.codes)
-        return np.asarray(amplitudes * phasors, dtype=np.complex64)
+        return code_samples(self.mask, self.codes, self.phase_bits, self.power).astype(np.complex64)
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,11 +3,12 @@
 import math
 from typing import Any, NamedTuple
 
+from beamctl.messages.inbound import MAX_RATE_DEG_S
+
 # Cameras and gimbals report their own attitude under the vehicle's system ID.
 _PAYLOAD_COMPONENTS = {*range(100, 106), 154, *range(171, 176)}
 # Pointing straight up or down, yaw has no meaningful rate.
 _LEAST_COS_PITCH = 0.1
-MAX_RATE_DEG_S = 3600.0
 
 
 class Yaw(NamedTuple):

@@ -10,7 +10,7 @@ from beamctl.optimizer.checks import LEAST_WEIGHT, MAX_TARGETS, MAX_WEIGHT
 DEFAULT_SOURCE = "default"
 COMMANDS = ("status", "mute", "resume", "set")
 MAX_CHANGES = 128
-_MAX_RATE_DEG_S = 3600
+MAX_RATE_DEG_S = 3600.0
 _MAX_AGE_S = 60
 MAX_TIME_S = 1e12
 
@@ -125,7 +125,7 @@ def _weight(value: Any) -> float:
 
 
 def _rate(field: str, value: Any) -> float:
-    return number(field, value, -_MAX_RATE_DEG_S, _MAX_RATE_DEG_S)
+    return number(field, value, -MAX_RATE_DEG_S, MAX_RATE_DEG_S)
 
 
 def _times(message: Message) -> tuple[float, float | None]:

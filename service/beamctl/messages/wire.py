@@ -11,7 +11,7 @@ from beamctl.errors import BeamctlError, InputError
 
 VERSION = 1
 Message = dict[str, Any]
-_ARRAY_KEYS = {"dtype", "shape", "data"}
+ARRAY_KEYS = {"dtype", "shape", "data"}
 
 
 def array_map(array: NDArray[Any]) -> Message:
@@ -39,7 +39,7 @@ def unpack(data: bytes) -> Message:
 
 
 def _restore_array(table: Message) -> Any:
-    if table.keys() != _ARRAY_KEYS:
+    if table.keys() != ARRAY_KEYS:
         return table
     return np.frombuffer(table["data"], table["dtype"]).reshape(table["shape"]).copy()
 

@@ -52,6 +52,12 @@ class Waveform:
     @property
     def samples(self) -> NDArray[np.complex128]:
         """`mask[m] · sqrt(power / M) · exp(j2π · codes[m, l] / 2^phase_bits)`."""
-        amplitudes = self.mask[:, None] * math.sqrt(self.power / self.mask.size)
-        phasors = np.exp(2j * np.pi / 2**self.phase_bits * self.codes)
-        return np.asarray(amplitudes * phasors, dtype=np.complex128)
+        return code_samples(self.mask, self.codes, self.phase_bits, self.power)
+
+
+def code_samples(
+    mask: NDArray[np.int64], codes: NDArray[np.uint16], phase_bits: int, power: float
+) -> NDArray[np.complex128]:
+    amplitudes = mask[:, None] * math.sqrt(power / mask.size)
+    phasors = np.exp(2j * np.pi / 2**phase_bits * codes)
+    return np.asarray(amplitudes * phasors, dtype=np.complex128)

@@ -1,7 +1,7 @@
 """A second search on another core, for the cold start of a large array.
 
-There, one search in twenty settles on the wrong kind of mask and has no time to leave it. Two
-that start differently seldom both do.
+There, one search in ten settles on the wrong kind of mask and has no time to leave it. A
+second one that starts differently halves that.
 """
 
 import math

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from beamctl.optimizer.kernels.enumeration import Tour, enumerate_masks
-from beamctl.optimizer.kernels.pool import EMPTY, OPEN, SEEN_SLOTS, WALKER, Pool
+from beamctl.optimizer.kernels.pool import EMPTY, SEEN_SLOTS, WALKER, Pool, best_slot
 from beamctl.optimizer.kernels.record import aligned
 from beamctl.optimizer.kernels.relaxation import ONE_SIDED, relaxed_bound
 from beamctl.optimizer.kernels.search import RESTART_WORK, search
@@ -45,7 +45,7 @@ class Selection:
     def adopt(self, other: "Selection") -> None:
         """Take over the best mask of another search for the same goal, if it beats ours."""
         pool, theirs = self.pool, other.pool
-        ours, best = _best_slot(pool), _best_slot(theirs)
+        ours, best = best_slot(pool), best_slot(theirs)
         if theirs.cost[best] < pool.cost[ours]:
             for name in ("state", "cost", "key", "members", "factor"):
                 getattr(pool, name)[ours] = getattr(theirs, name)[best]
@@ -88,8 +88,3 @@ class Selection:
                 slice_s = 2 * slice_s if tour.visited == visited else _SLICE_S
         except KeyboardInterrupt:
             return bound, "interrupted"
-
-
-def _best_slot(pool: Pool) -> int:
-    solved = [slot for slot in range(WALKER + 1, pool.size) if pool.state[slot] >= OPEN]
-    return min(solved, key=lambda slot: pool.cost[slot])

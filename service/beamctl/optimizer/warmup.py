@@ -32,6 +32,11 @@ _MAIN_KERNELS: dict[str, Callable[..., object]] = {
 PARTS = tuple(_EXERCISES)
 
 
+def planner_parts(method: str) -> tuple[str, ...]:
+    """What a service with this method runs."""
+    return ("search", "codes", "exact") if method == "exact" else ("search", "codes")
+
+
 def is_cached(part: str) -> bool:
     """False if `load_kernels(part)` must compile, which takes a while and deserves a message."""
     return has_cache(_MAIN_KERNELS[part])

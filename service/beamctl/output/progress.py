@@ -10,9 +10,12 @@ _ERASE_LINE = "\r\x1b[K"
 
 
 class Progress:
-    def __init__(self, now_s: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self, now_s: Callable[[], float] = time.monotonic, *, log_period_s: float = _LOG_PERIOD_S
+    ) -> None:
         self._now_s = now_s
         self._terminal = sys.stderr.isatty()
+        self._period_s = _TERMINAL_PERIOD_S if self._terminal else log_period_s
         self._told_s = self._shown_s = now_s()
         self._drawn = False
 
@@ -25,7 +28,7 @@ class Progress:
     def show(self, words: str) -> None:
         """Print a passing line, unless the last was too recent."""
         now_s = self._now_s()
-        if now_s - self._shown_s >= (_TERMINAL_PERIOD_S if self._terminal else _LOG_PERIOD_S):
+        if now_s - self._shown_s >= self._period_s:
             self._shown_s, self._drawn = now_s, self._terminal
             sys.stderr.write(f"{_ERASE_LINE}{words}" if self._terminal else f"{words}\n")
             sys.stderr.flush()

@@ -13,14 +13,14 @@ import structlog
 
 from beamctl.optimizer.kernels.jit import cache_directory
 from beamctl.optimizer.kernels.search import search
-from beamctl.optimizer.warmup import is_cached
+from beamctl.optimizer.warmup import is_cached, planner_parts
 
 _SCRIPT = "import sys, beamctl.optimizer.warmup as w; w.load_kernels(*sys.argv[1:])"
 
 
 def fill_cache(method: str) -> None:
     """Whatever the child leaves undone, the solver compiles itself, and reports why it cannot."""
-    parts = ["search", "codes", *(["exact"] if method == "exact" else [])]
+    parts = planner_parts(method)
     if all(map(is_cached, parts)):
         return
     log = structlog.get_logger()

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from beamctl.messages.wire import ARRAY_KEYS
+
 FORMAT_VERSION = 1
 METADATA_NAME = "beamctl"
 STATUS_CHANNEL = "status"
 
-_ARRAY_KEYS = {"dtype", "shape", "data"}
 _MAX_DEPTH = 16
 _Schema = dict[str, Any]
 
@@ -30,7 +31,7 @@ def _plain(value: Any, depth: int) -> Any:
     if depth > _MAX_DEPTH:
         return None
     if isinstance(value, dict):
-        if value.keys() == _ARRAY_KEYS and (array := _array(value)) is not None:
+        if value.keys() == ARRAY_KEYS and (array := _array(value)) is not None:
             return array
         return {str(key): _plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, (list, tuple)):
