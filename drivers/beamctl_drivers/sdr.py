@@ -8,11 +8,11 @@ import numpy as np
 import zmq
 from numpy.typing import NDArray
 
-from beamctl.binding import bind
 from beamctl.errors import BeamctlError
 from beamctl.frontend.interface import Capabilities, Driver, Report, Requirements, Transmission
-from beamctl.optimizer.checks import number
+from beamctl.model.checks import number
 from beamctl.settings.endpoints import check_endpoint
+from beamctl.transport.binding import bind
 
 _BLOCK_S = 0.01
 _MAX_BLOCK_BYTES = 2**22

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import TypeVar
 
+from beamctl.cli.progress import Progress
 from beamctl.errors import BeamctlError
-from beamctl.output.progress import Progress
 
 _RELATIONS = {"<": operator.lt, "<=": operator.le, "=": operator.eq, ">=": operator.ge}
 _VERDICTS = {True: "pass", False: "FAIL", None: ""}

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import beamctl
-from beamctl.optimizer.array import Array
-from beamctl.optimizer.goal import Beam, Goal
-from beamctl.optimizer.problem import Problem
+from beamctl.model.array import Array
+from beamctl.model.goal import Beam, Goal
+from beamctl.model.problem import Problem
 
 
 @dataclass(frozen=True)

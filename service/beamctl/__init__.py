@@ -11,11 +11,11 @@ if TYPE_CHECKING:
     from beamctl.api import design, synthesize
     from beamctl.client import Client
     from beamctl.errors import BeamctlError, InputError
-    from beamctl.optimizer.goal import QuietSector, Target
-    from beamctl.optimizer.results import Design, Waveform
-    from beamctl.output.export import save
-    from beamctl.output.figure import plot
-    from beamctl.output.merit import Report, report
+    from beamctl.export.figure import plot
+    from beamctl.export.formats import save
+    from beamctl.export.merit import Report, report
+    from beamctl.model.goal import QuietSector, Target
+    from beamctl.model.results import Design, Waveform
 
 __all__ = [
     "BeamctlError",
@@ -36,16 +36,16 @@ __all__ = [
 _HOMES = {
     "BeamctlError": "errors",
     "Client": "client",
-    "Design": "optimizer.results",
+    "Design": "model.results",
     "InputError": "errors",
-    "QuietSector": "optimizer.goal",
-    "Report": "output.merit",
-    "Target": "optimizer.goal",
-    "Waveform": "optimizer.results",
+    "QuietSector": "model.goal",
+    "Report": "export.merit",
+    "Target": "model.goal",
+    "Waveform": "model.results",
     "design": "api",
-    "plot": "output.figure",
-    "report": "output.merit",
-    "save": "output.export",
+    "plot": "export.figure",
+    "report": "export.merit",
+    "save": "export.formats",
     "synthesize": "api",
 }
 

@@ -7,15 +7,15 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from beamctl.designer import Designer
 from beamctl.errors import InputError
-from beamctl.optimizer.array import Array
+from beamctl.model.array import Array
+from beamctl.model.checks import number
+from beamctl.model.goal import Beam, Goal, QuietSector, Target
+from beamctl.model.results import Design, Waveform
 from beamctl.optimizer.budget import Budget
-from beamctl.optimizer.checks import number
 from beamctl.optimizer.codes import Synthesiser
-from beamctl.optimizer.goal import Beam, Goal, QuietSector, Target
+from beamctl.optimizer.designer import Designer
 from beamctl.optimizer.options import Options
-from beamctl.optimizer.results import Design, Waveform
 from beamctl.optimizer.tables import Tables
 from beamctl.optimizer.warmup import load_kernels
 

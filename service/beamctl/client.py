@@ -10,13 +10,13 @@ import zmq
 
 from beamctl.errors import BeamctlError, InputError
 from beamctl.files.text import Location
-from beamctl.messages.inbound import DEFAULT_SOURCE, parse_attitude, parse_doa
-from beamctl.messages.untrusted import decode
-from beamctl.messages.wire import VERSION, Message, pack, unpack
-from beamctl.optimizer.goal import Target
-from beamctl.security import read_key_pair, read_public_key
+from beamctl.model.goal import Target
+from beamctl.protocol.inbound import DEFAULT_SOURCE, parse_attitude, parse_doa
+from beamctl.protocol.untrusted import decode
+from beamctl.protocol.wire import VERSION, Message, pack, unpack
 from beamctl.settings.endpoints import check_endpoint, to_connect
 from beamctl.settings.model import SocketSettings
+from beamctl.transport.security import read_key_pair, read_public_key
 
 _FLUSH_MS = 1000
 _BACKLOG = 1000

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, replace
 
 from beamctl.frontend.interface import Driver, Report, Requirements, Transmission
-from beamctl.optimizer.checks import whole
+from beamctl.model.checks import whole
 from beamctl_drivers.serial.frames import OVERHEAD_BYTES
 from beamctl_drivers.serial.host import Host
 from beamctl_drivers.serial.image import image_bytes

@@ -10,7 +10,7 @@ from statistics import median
 import zmq
 
 from beamctl.errors import BeamctlError
-from beamctl.messages.wire import pack, unpack
+from beamctl.protocol.wire import pack, unpack
 from beamctl_hil.bars import Figure, Trial
 from beamctl_hil.bench import echo
 from beamctl_hil.bench.scenes import track

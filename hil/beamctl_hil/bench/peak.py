@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from beamctl.optimizer.array import Array
+from beamctl.model.array import Array
+from beamctl.model.goal import Beam, Goal
 from beamctl.optimizer.budget import Budget
-from beamctl.optimizer.goal import Beam, Goal
 from beamctl.optimizer.kernels.cost import correlate, pull_pattern
 from beamctl.optimizer.kernels.descent import POINT, SLOPE
 from beamctl.optimizer.kernels.jit import entry

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from beamctl import Design
 from beamctl.errors import BeamctlError
-from beamctl.reference.sdp import repair, to_covariance
+from beamctl.optimizer.reference.sdp import repair, to_covariance
 
 ACCURACY = 1e-3
 _TOLERANCES = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6, 1e-7)

@@ -11,7 +11,7 @@ import numpy as np
 from beamctl import Design, Waveform
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.options import Options
-from beamctl.planner import Planner
+from beamctl.optimizer.planner import Planner
 from beamctl_hil.bars import Table, Trial
 from beamctl_hil.bench.measures import excess_percent, median_s
 from beamctl_hil.bench.scenes import random_mask, random_scenes, track

@@ -4,7 +4,7 @@ from functools import cache
 from statistics import fmean
 
 from beamctl import Target
-from beamctl.messages.wire import Message
+from beamctl.protocol.wire import Message
 from beamctl_hil.bars import Figure, Trial
 from beamctl_hil.bench.measures import excess_percent, p99
 from beamctl_hil.bench.scenes import track

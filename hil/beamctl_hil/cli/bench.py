@@ -3,8 +3,8 @@
 import argparse
 from functools import partial
 
+from beamctl.cli.progress import Progress
 from beamctl.optimizer.warmup import PARTS, is_cached, load_kernels
-from beamctl.output.progress import Progress
 from beamctl_hil.bars import Trials, add_trial_arguments, run_trials
 from beamctl_hil.bench import fixed, latency, peak, scaling, selection, tracking
 

@@ -9,7 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 from beamctl.files.atomic import write_atomic
-from beamctl.optimizer.checks import whole
+from beamctl.model.checks import whole
 from beamctl_hil.campaign import workers
 from beamctl_hil.campaign.plan import Run, parse_seeds, parse_sweeps, plan_runs
 from beamctl_hil.campaign.store import Store

@@ -6,7 +6,7 @@ import signal
 import sys
 from pathlib import Path
 
-from beamctl.optimizer.checks import MAX_ELEMENTS, MAX_PHASE_BITS, number, whole
+from beamctl.model.checks import MAX_ELEMENTS, MAX_PHASE_BITS, number, whole
 from beamctl.wake import Signal
 from beamctl_drivers.serial.driver import DEFAULT_BAUD, MAX_BAUD, MIN_BAUD
 from beamctl_drivers.serial.messages import Identity

@@ -14,8 +14,8 @@ from beamctl.cli import connection
 from beamctl.errors import InputError
 from beamctl.files.atomic import write_atomic
 from beamctl.frontend.calibration import read_calibration
-from beamctl.optimizer.array import Array
-from beamctl.optimizer.checks import MAX_TARGETS, number
+from beamctl.model.array import Array
+from beamctl.model.checks import MAX_TARGETS, number
 from beamctl.settings import load_settings
 from beamctl_hil.directories import check_output
 from beamctl_hil.estimation import Detector, Estimate, Peak

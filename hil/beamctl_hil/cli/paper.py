@@ -5,9 +5,9 @@ import json
 from dataclasses import asdict, replace
 from pathlib import Path
 
+from beamctl.cli.progress import Progress
+from beamctl.export import figure
 from beamctl.files.atomic import write_atomic
-from beamctl.output import figure
-from beamctl.output.progress import Progress
 from beamctl_hil.directories import make_directory
 from beamctl_hil.paper.experiments import EXPERIMENTS
 from beamctl_hil.paper.lab import Lab

@@ -10,7 +10,7 @@ from pathlib import Path
 from beamctl.cli.connection import add_override_argument
 from beamctl.errors import InputError, import_extra
 from beamctl.files.text import printable
-from beamctl.optimizer.checks import number
+from beamctl.model.checks import number
 from beamctl.settings.load import parse_assignments
 from beamctl_hil.cli import scenario_options
 from beamctl_hil.replay.compare import Summary
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _files(given: Sequence[Path]) -> list[Path]:
     """In a directory, a file that a power cut left empty is passed over."""
-    from beamctl.ops.recording.reader import recording_files
+    from beamctl.recording.reader import recording_files
 
     paths = []
     for path in given:

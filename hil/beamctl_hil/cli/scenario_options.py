@@ -4,7 +4,7 @@ import argparse
 import signal
 from typing import Any
 
-from beamctl.output.progress import Progress
+from beamctl.cli.progress import Progress
 from beamctl.settings.load import parse_assignments
 from beamctl_hil.scenario.load import shipped
 from beamctl_hil.scenario.model import MODES

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamctl.errors import InputError
-from beamctl.optimizer.array import Array
-from beamctl.optimizer.checks import MAX_TARGETS, number
+from beamctl.model.array import Array
+from beamctl.model.checks import MAX_TARGETS, number
 from beamctl_hil.estimation.fit import Echoes
 from beamctl_hil.estimation.look import Complex, Look, Real, Scan
 from beamctl_hil.estimation.passive import find_sources

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beamctl.optimizer.array import Array
+from beamctl.model.array import Array
 from beamctl_hil.estimation.look import Complex, Look, Real, whitener
 
 _MAX_STEPS = 12

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamctl.optimizer.array import Array
+from beamctl.model.array import Array
 from beamctl_hil.estimation.look import Complex, Real, loaded_scatter, whitener
 
 _ZOOMS = 3

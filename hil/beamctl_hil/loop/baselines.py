@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamctl.control.scene import Scene
-from beamctl.messages.inbound import parse_attitude, parse_doa
+from beamctl.protocol.inbound import parse_attitude, parse_doa
 from beamctl_hil.loop.transmitter import Conditions, Emission, Post
 from beamctl_hil.scenario.model import Scenario
 

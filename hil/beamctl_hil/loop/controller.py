@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamctl.errors import BeamctlError
-from beamctl.messages.wire import Message
+from beamctl.protocol.wire import Message
 from beamctl_hil.loop.frontends import Event
 from beamctl_hil.loop.service import Service
 from beamctl_hil.loop.transmitter import Conditions, Emission, Post

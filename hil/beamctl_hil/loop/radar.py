@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from beamctl.messages.inbound import MAX_RATE_DEG_S
-from beamctl.optimizer.array import Array
-from beamctl.optimizer.checks import MAX_TARGETS
+from beamctl.model.array import Array
+from beamctl.model.checks import MAX_TARGETS
+from beamctl.protocol.inbound import MAX_RATE_DEG_S
 from beamctl_hil.estimation import Detector, Estimate, Peak
 from beamctl_hil.loop.transmitter import Conditions, Emission, Post, Transmitter
 from beamctl_hil.physics.pose import Pose

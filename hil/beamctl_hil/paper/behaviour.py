@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from beamctl.optimizer.results import Design
-from beamctl.output.text import mask_text
+from beamctl.cli.summary import mask_text
+from beamctl.model.results import Design
 from beamctl_hil.paper.drawing import (
     draw_masks,
     draw_pattern,

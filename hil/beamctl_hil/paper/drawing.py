@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from beamctl.optimizer.results import Design
-from beamctl.output.figure import new_figure
-from beamctl.output.merit import fine_grid_deg
+from beamctl.export.figure import new_figure
+from beamctl.export.merit import fine_grid_deg
+from beamctl.model.results import Design
 from beamctl_hil.paper.lab import METHODS
 
 if TYPE_CHECKING:

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from beamctl.cli.progress import Progress
+from beamctl.model.results import Design
 from beamctl.optimizer import counts
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.options import Options
-from beamctl.optimizer.results import Design
-from beamctl.output.progress import Progress
-from beamctl.reference import admm, paper
-from beamctl.reference.alternation import CovarianceStep
-from beamctl.reference.terms import Matrix
+from beamctl.optimizer.reference import admm, paper
+from beamctl.optimizer.reference.alternation import CovarianceStep
+from beamctl.optimizer.reference.terms import Matrix
 from beamctl_hil.paper.plan import Plan
 from beamctl_hil.scene import Scene
 

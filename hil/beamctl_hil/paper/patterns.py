@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from beamctl.optimizer.results import Design
-from beamctl.output.figure import draw_covariance
-from beamctl.output.merit import gain_db
-from beamctl.output.text import mask_text
+from beamctl.cli.summary import mask_text
+from beamctl.export.figure import draw_covariance
+from beamctl.export.merit import gain_db
+from beamctl.model.results import Design
 from beamctl_hil.paper.drawing import OMEGA_C, draw_masks, draw_patterns, legend, panels, style
 from beamctl_hil.paper.lab import METHODS, Lab
 from beamctl_hil.paper.table import Findings, Row, each

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamctl.messages.wire import Message
+from beamctl.protocol.wire import Message
 
 _DECISIONS = ("mode", "doa_source", "doa_seq")
 _ROUNDING = 1e-9

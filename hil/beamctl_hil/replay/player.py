@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from beamctl.errors import InputError
-from beamctl.messages.wire import Message
-from beamctl.ops.recording.reader import Recorded, Recording
+from beamctl.protocol.wire import Message
+from beamctl.recording.reader import Recorded, Recording
 from beamctl_hil.replay.compare import (
     Change,
     Difference,

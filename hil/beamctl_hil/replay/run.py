@@ -6,10 +6,10 @@ from beamctl.control.controller import Controller
 from beamctl.control.jobs import Job, Latched
 from beamctl.control.solver import Solver
 from beamctl.errors import BeamctlError
-from beamctl.messages.inbound import parse_attitude, parse_doa
-from beamctl.messages.outbound import design_message
-from beamctl.messages.wire import Message
 from beamctl.optimizer.budget import Budget
+from beamctl.protocol.inbound import parse_attitude, parse_doa
+from beamctl.protocol.outbound import design_message
+from beamctl.protocol.wire import Message
 from beamctl.settings import Settings, settings_from_dict
 from beamctl.settings.load import parse_assignments
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from beamctl.errors import InputError
 from beamctl.frontend.calibration import Calibration
-from beamctl.optimizer.checks import MAX_ELEMENTS, MAX_TARGETS
+from beamctl.model.checks import MAX_ELEMENTS, MAX_TARGETS
 from beamctl.settings import Settings, kinds
 from beamctl.settings.kinds import choice, flag, list_of, number, optional, whole
 from beamctl_hil.physics.flight import Flight

@@ -14,7 +14,7 @@ import zmq
 
 from beamctl.client import Client
 from beamctl.errors import BeamctlError
-from beamctl.messages.wire import Message, unpack
+from beamctl.protocol.wire import Message, unpack
 from beamctl.settings import Settings, load_settings
 from beamctl_hil.loop.tether import tethered
 from beamctl_hil.soak.garbage import Frames

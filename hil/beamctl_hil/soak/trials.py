@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from beamctl.messages.wire import Message
+from beamctl.protocol.wire import Message
 from beamctl_hil.bars import Figure, Trial
 from beamctl_hil.soak.garbage import bad_messages, doa
 from beamctl_hil.soak.rig import TIMEOUT_S, Rig, open_rig

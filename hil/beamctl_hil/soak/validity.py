@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamctl.messages.wire import Message
+from beamctl.protocol.wire import Message
 from beamctl.settings import Settings
 
 _TOLERANCE = 1e-9

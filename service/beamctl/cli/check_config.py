@@ -6,7 +6,7 @@ import sys
 
 from beamctl.cli.connection import add_override_argument
 from beamctl.control.controller import Controller
-from beamctl.service.preflight import preflight
+from beamctl.runtime.preflight import preflight
 from beamctl.settings import load_settings
 
 

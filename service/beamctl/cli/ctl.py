@@ -7,7 +7,7 @@ import sys
 from beamctl.cli import connection
 from beamctl.errors import BeamctlError, InputError
 from beamctl.files.text import printable
-from beamctl.messages.inbound import COMMANDS
+from beamctl.protocol.inbound import COMMANDS
 from beamctl.settings.load import parse_assignments
 
 

@@ -6,15 +6,15 @@ from typing import Any
 
 from beamctl.api import DEFAULT_ELEMENTS, design, synthesize
 from beamctl.cli.design_flags import add_arguments
+from beamctl.cli.progress import Progress, count_text
+from beamctl.cli.summary import summary
 from beamctl.errors import InputError
+from beamctl.export import figure, formats, sigmf
 from beamctl.frontend.calibration import read_calibration
-from beamctl.optimizer.checks import MAX_ELEMENTS, number, whole
-from beamctl.optimizer.goal import Target
+from beamctl.model.checks import MAX_ELEMENTS, number, whole
+from beamctl.model.goal import Target
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.warmup import is_cached
-from beamctl.output import export, figure, sigmf
-from beamctl.output.progress import Progress, count_text
-from beamctl.output.text import summary
 
 __all__ = ["add_arguments", "run"]
 
@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
         progress.tell(f"beamctl: warning: {warning}")
     try:
         for path in args.out:
-            export.save(
+            formats.save(
                 path,
                 result,
                 waveform,
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
             figure.plot(path, result, waveform)
     finally:  # A full disk must not lose the result of a long search.
         if args.json:
-            print(export.to_json(export.describe(result, waveform, phase_errors_deg)))
+            print(formats.to_json(formats.describe(result, waveform, phase_errors_deg)))
         else:
             print(summary(result, waveform))
     return 0
@@ -89,7 +89,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
     Options(active=1, length=args.length, phase_bits=args.phase_bits)
     number("sample_rate_hz", args.sample_rate_hz, 1, sigmf.MAX_SAMPLE_RATE_HZ)
     for path in args.out:
-        export.check_destination(path)
+        formats.check_destination(path)
     for path in args.plot:
         figure.check_destination(path)
 

@@ -4,8 +4,8 @@ import argparse
 import re
 
 from beamctl.api import DEFAULT_ELEMENTS
+from beamctl.export import figure, formats
 from beamctl.optimizer.options import METHODS, SOLVERS
-from beamctl.output import export, figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -110,13 +110,13 @@ def _add_output(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--length", type=int, default=64, metavar="L", help="code samples (64)")
     group.add_argument("--phase-bits", type=int, default=6, metavar="B", help="bits a code (6)")
     group.add_argument("--json", action="store_true", help="print one JSON object")
-    for flag, suffixes in (("--plot", figure.SUFFIXES), ("--out", export.SUFFIXES)):
+    for flag, suffixes in (("--plot", figure.SUFFIXES), ("--out", formats.SUFFIXES)):
         text = f"write {' '.join(suffixes)}; may repeat"
         group.add_argument(flag, action="append", default=[], metavar="FILE", help=text)
     group.add_argument(
         "--sample-rate-hz",
         type=float,
-        default=export.DEFAULT_SAMPLE_RATE_HZ,
+        default=formats.DEFAULT_SAMPLE_RATE_HZ,
         metavar="HZ",
         help="for SigMF (%(default).0f)",
     )

@@ -4,7 +4,7 @@ import argparse
 import json
 import os
 
-from beamctl.security import generate_keys, read_public_key
+from beamctl.transport.security import generate_keys, read_public_key
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

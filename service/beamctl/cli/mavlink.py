@@ -10,11 +10,11 @@ from contextlib import redirect_stdout, suppress
 from pathlib import Path
 
 from beamctl.cli import connection
+from beamctl.cli.autopilot.attitude import Yaw
 from beamctl.client import Client
 from beamctl.errors import BeamctlError, import_extra
-from beamctl.mavlink.attitude import Yaw
-from beamctl.messages.inbound import MAX_RATE_DEG_S
-from beamctl.optimizer.checks import number, whole
+from beamctl.model.checks import number, whole
+from beamctl.protocol.inbound import MAX_RATE_DEG_S
 
 _LOG_SUFFIXES = (".tlog", ".bin", ".log")
 # A longer gap in a log is a pause in logging or a step of its clock.
@@ -49,8 +49,8 @@ def run(args: argparse.Namespace) -> int:
     system = None if args.system is None else whole("--system", args.system, 1, 255)
     os.environ.setdefault("MAVLINK20", "1")  # The MAVLink 2 parser reads both versions.
     import_extra("pymavlink.mavutil", "mavlink", "beamctl mavlink")
-    from beamctl.mavlink.live import Autopilot
-    from beamctl.mavlink.logs import read_log
+    from beamctl.cli.autopilot.live import Autopilot
+    from beamctl.cli.autopilot.logs import read_log
 
     path = Path(args.source)
     with connection.connect(args) as client:

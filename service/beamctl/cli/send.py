@@ -13,10 +13,10 @@ from beamctl.client import Client
 from beamctl.errors import BeamctlError, InputError
 from beamctl.files.table import Row, read_table
 from beamctl.files.text import printable
-from beamctl.messages.inbound import MAX_TIME_S, parse_target
-from beamctl.messages.untrusted import Refusal, name
-from beamctl.messages.wire import Message
-from beamctl.optimizer.checks import MAX_TARGETS
+from beamctl.model.checks import MAX_TARGETS
+from beamctl.protocol.inbound import MAX_TIME_S, parse_target
+from beamctl.protocol.untrusted import Refusal, name
+from beamctl.protocol.wire import Message
 
 _TARGET_NUMBERS = ("width_deg", "weight", "sigma_deg", "rate_deg_s")
 _PROGRESS_PERIOD_S = 5.0

@@ -16,7 +16,7 @@ def run(args: argparse.Namespace) -> int:
     # Imported late, so that a wrong setting is reported at once. Collecting while numba loads
     # would only slow the start.
     gc.disable()
-    from beamctl.service.run import serve
+    from beamctl.runtime.run import serve
 
     serve(settings)
     return 0

@@ -6,12 +6,12 @@ import time
 from contextlib import suppress
 
 from beamctl.cli import connection
+from beamctl.cli.terminal import screen
+from beamctl.cli.terminal.layout import frame
+from beamctl.cli.terminal.text import ASCII, Glyphs, glyphs_for_locale
+from beamctl.cli.terminal.view import View
 from beamctl.client import Client
 from beamctl.errors import BeamctlError
-from beamctl.watch import screen
-from beamctl.watch.layout import frame
-from beamctl.watch.text import ASCII, Glyphs, glyphs_for_locale
-from beamctl.watch.view import View
 
 _SCREEN_PERIOD_S = 0.2
 _PRINT_PERIOD_S = 1.0

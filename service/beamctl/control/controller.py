@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from beamctl.control.jobs import Aim, Answer, Job, Latched, Outcome, Solution
 from beamctl.control.scene import MAX_SOURCES, Scene
-from beamctl.messages.inbound import Attitude, Update
-from beamctl.optimizer.goal import Beam, Goal
+from beamctl.model.goal import Beam, Goal
+from beamctl.protocol.inbound import Attitude, Update
 from beamctl.settings.load import changed_names, with_changes
 from beamctl.settings.model import Settings
 

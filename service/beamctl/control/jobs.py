@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from beamctl.optimizer.array import Array
-from beamctl.optimizer.goal import Goal
+from beamctl.model.array import Array
+from beamctl.model.goal import Goal
 from beamctl.optimizer.options import Options
 
 

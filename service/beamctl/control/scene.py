@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 from beamctl.control.heading import Heading
 from beamctl.control.jobs import Aim
-from beamctl.messages.inbound import Attitude, Sighting, Update
-from beamctl.messages.untrusted import Refusal
-from beamctl.messages.wire import Message
-from beamctl.optimizer.checks import MAX_TARGETS
+from beamctl.model.checks import MAX_TARGETS
+from beamctl.protocol.inbound import Attitude, Sighting, Update
+from beamctl.protocol.untrusted import Refusal
+from beamctl.protocol.wire import Message
 from beamctl.settings.model import Settings
 
 MAX_SOURCES = 16

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from beamctl.control.jobs import Job, Solution
-from beamctl.optimizer.array import Array
+from beamctl.model.array import Array
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.options import Options
-from beamctl.planner import Planner
+from beamctl.optimizer.planner import Planner
 
 
 class Solver:

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from beamctl.optimizer.results import code_samples
+from beamctl.model.results import code_samples
 
 Link = Literal["up", "connecting", "down", "refused"]
 

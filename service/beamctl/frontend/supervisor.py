@@ -23,7 +23,7 @@ from beamctl.frontend.interface import (
     Requirements,
     Transmission,
 )
-from beamctl.optimizer.checks import MAX_PHASE_BITS
+from beamctl.model.checks import MAX_PHASE_BITS
 
 _REOPEN_S = 0.2
 

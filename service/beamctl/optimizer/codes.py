@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from beamctl.model.results import Design, Waveform
 from beamctl.optimizer.kernels.descent import POINT
 from beamctl.optimizer.kernels.lanes import LANES
-from beamctl.optimizer.kernels.record import aligned
+from beamctl.optimizer.kernels.struct import aligned
 from beamctl.optimizer.kernels.synthesis import COARSE_BITS, Codes, synthesise
-from beamctl.optimizer.results import Design, Waveform
 from beamctl.optimizer.tables import Tables, row_width
 
 

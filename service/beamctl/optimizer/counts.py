@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from beamctl.model.results import Design
 from beamctl.optimizer.options import Options
-from beamctl.optimizer.results import Design
 
 #: Designs with a count, in a share of the time left. None once the time is up.
 Attempt = Callable[[int, float], Design | None]

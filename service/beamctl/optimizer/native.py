@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from beamctl.optimizer.array import Array
+from beamctl.model.array import Array
+from beamctl.model.problem import Problem
+from beamctl.model.results import Design
 from beamctl.optimizer.audition import Audition
 from beamctl.optimizer.kernels.certificate import proved_bound
 from beamctl.optimizer.kernels.finish import finish, keep_settled, take_best, take_mask
 from beamctl.optimizer.options import Options
-from beamctl.optimizer.problem import Problem
-from beamctl.optimizer.results import Design
 from beamctl.optimizer.scout import Scout
 from beamctl.optimizer.selection import Progress, Selection
 from beamctl.optimizer.tables import Tables

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from beamctl.errors import InputError
-from beamctl.optimizer.array import Array
-from beamctl.optimizer.checks import MAX_CODE_LENGTH, MAX_ELEMENTS, MAX_PHASE_BITS, number, whole
+from beamctl.model.array import Array
+from beamctl.model.checks import MAX_CODE_LENGTH, MAX_ELEMENTS, MAX_PHASE_BITS, number, whole
 
 METHODS = ("cyclic", "exact", "paper", "admm")
 SOLVERS = ("native", "clarabel", "scs")

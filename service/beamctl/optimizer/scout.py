@@ -8,9 +8,9 @@ import math
 import os
 import threading
 
-from beamctl.optimizer.array import Array
+from beamctl.model.array import Array
+from beamctl.model.goal import Goal
 from beamctl.optimizer.budget import Budget
-from beamctl.optimizer.goal import Goal
 from beamctl.optimizer.selection import Selection
 from beamctl.optimizer.tables import Tables
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from beamctl.optimizer.kernels.enumeration import Tour, enumerate_masks
 from beamctl.optimizer.kernels.pool import EMPTY, SEEN_SLOTS, WALKER, Pool, best_slot
-from beamctl.optimizer.kernels.record import aligned
 from beamctl.optimizer.kernels.relaxation import ONE_SIDED, relaxed_bound
 from beamctl.optimizer.kernels.search import RESTART_WORK, search
+from beamctl.optimizer.kernels.struct import aligned
 from beamctl.optimizer.tables import Tables
 
 #: Told the masks visited, their number, and the best cost so far.

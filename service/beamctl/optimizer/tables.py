@@ -6,17 +6,17 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from beamctl.optimizer.array import Array
+from beamctl.model.array import Array
+from beamctl.model.checks import MAX_TARGETS
+from beamctl.model.goal import Goal, QuietSector
+from beamctl.model.problem import Problem
 from beamctl.optimizer.budget import Budget
-from beamctl.optimizer.checks import MAX_TARGETS
-from beamctl.optimizer.goal import Goal, QuietSector
 from beamctl.optimizer.kernels.clock import MAX_WAKE_FDS, Clock, start_clock
 from beamctl.optimizer.kernels.descent import MEMORY, WINDOW, WORK_ROWS
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE
 from beamctl.optimizer.kernels.model import MAX_COLUMNS, PAD, TAPS, Model
-from beamctl.optimizer.kernels.record import aligned, two_sided
 from beamctl.optimizer.kernels.scene import set_goal, set_weights
-from beamctl.optimizer.problem import Problem
+from beamctl.optimizer.kernels.struct import aligned, two_sided
 
 _LAGS_PER_WAVELENGTH = 4  # on an irregular array: twice the Nyquist rate
 _KAISER_BETA = 2.34 * TAPS  # Beatty, Nishimura and Pauly (2005), for twofold oversampling

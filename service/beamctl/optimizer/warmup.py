@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 from functools import cache
 
-from beamctl.optimizer.array import Array
+from beamctl.model.array import Array
+from beamctl.model.goal import Beam, Goal
+from beamctl.model.problem import Problem
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.codes import Synthesiser
-from beamctl.optimizer.goal import Beam, Goal
 from beamctl.optimizer.kernels.enumeration import enumerate_masks
 from beamctl.optimizer.kernels.finish import finish, take_slot
 from beamctl.optimizer.kernels.jit import has_cache
@@ -15,7 +16,6 @@ from beamctl.optimizer.kernels.search import search
 from beamctl.optimizer.kernels.synthesis import synthesise
 from beamctl.optimizer.native import Solver
 from beamctl.optimizer.options import Options
-from beamctl.optimizer.problem import Problem
 
 _EXERCISES = {
     "fixed": Options(2, mask=(1, 0, 1)),

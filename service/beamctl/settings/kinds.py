@@ -6,8 +6,8 @@ from difflib import get_close_matches
 from typing import Any
 
 from beamctl.errors import InputError
-from beamctl.optimizer import checks
-from beamctl.optimizer.goal import QuietSector
+from beamctl.model import checks
+from beamctl.model.goal import QuietSector
 from beamctl.settings.endpoints import check_address, check_endpoint
 
 Kind = Callable[[str, Any], Any]

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar
 
-from beamctl.optimizer import checks
-from beamctl.optimizer.array import Array
-from beamctl.optimizer.goal import QuietSector
+from beamctl.model import checks
+from beamctl.model.array import Array
+from beamctl.model.goal import QuietSector
 from beamctl.optimizer.options import METHODS, Options
 from beamctl.settings import kinds
 from beamctl.settings.kinds import choice, flag, list_of, number, optional, whole

@@ -8,7 +8,7 @@ from beamctl import InputError
 from beamctl.control.controller import RETRY_AFTER_S, Controller
 from beamctl.control.jobs import Latched
 from beamctl.control.solver import silence
-from beamctl.messages.inbound import Attitude, Sighting, Update
+from beamctl.protocol.inbound import Attitude, Sighting, Update
 from beamctl.settings import load_settings
 
 

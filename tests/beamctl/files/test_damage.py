@@ -7,7 +7,7 @@ import pytest
 from beamctl.cli.send import read_updates
 from beamctl.errors import InputError
 from beamctl.frontend.calibration import read_calibration
-from beamctl.service.state import read_state
+from beamctl.runtime.state import read_state
 from beamctl.settings import load_settings
 
 SPLICES = [

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import beamctl
-from beamctl.reference.sdp import solve_covariance
+from beamctl.optimizer.reference.sdp import solve_covariance
 from support import oracle
 
 # From a search of every mask by another solver; each agrees with Clarabel to 0.01%.

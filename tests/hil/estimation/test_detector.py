@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from beamctl.errors import InputError
-from beamctl.optimizer.array import Array
+from beamctl.model.array import Array
 from beamctl_hil.estimation import Detector
 from support.echoes import ELEMENTS, echoes, noise, steering, waveforms
 

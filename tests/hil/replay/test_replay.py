@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from beamctl.errors import InputError
-from beamctl.ops.recording.reader import Recording, recording_files
+from beamctl.recording.reader import Recording, recording_files
 from beamctl_hil.cli.main import main
 from support.service import Service
 

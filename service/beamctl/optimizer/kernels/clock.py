@@ -10,7 +10,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
-from beamctl.optimizer.kernels.record import Ints, Record, aligned
+from beamctl.optimizer.kernels.struct import Ints, Record, aligned
 
 MAX_WAKE_FDS = 8
 READ_EVERY_S = 3e-6  # the clock costs about 0.1 µs to read, and a poll a few times that

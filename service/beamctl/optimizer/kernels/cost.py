@@ -17,7 +17,7 @@ from beamctl.optimizer.kernels.lanes import (
     zero,
 )
 from beamctl.optimizer.kernels.model import PAD, TAPS, Model
-from beamctl.optimizer.kernels.record import Complexes, Floats
+from beamctl.optimizer.kernels.struct import Complexes, Floats
 
 
 @kernel

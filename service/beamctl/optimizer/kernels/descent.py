@@ -26,7 +26,7 @@ from beamctl.optimizer.kernels.lanes import (
     zero,
 )
 from beamctl.optimizer.kernels.model import Model, get, put
-from beamctl.optimizer.kernels.record import Floats
+from beamctl.optimizer.kernels.struct import Floats
 
 SPHERES, CIRCLES, BALLS = range(3)
 CONVERGED, HOPELESS, LIMIT, EXPIRED = range(4)  # why a descent stopped

@@ -9,7 +9,7 @@ from beamctl.optimizer.kernels.factor import start_factor
 from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.model import Model
 from beamctl.optimizer.kernels.pool import Pool, best_slot, extent, list_free, offer, resize_factors
-from beamctl.optimizer.kernels.record import Ints, Record
+from beamctl.optimizer.kernels.struct import Ints, Record
 
 GAP = 5e-4  # each mask is proved to cost no less than this far under the best
 

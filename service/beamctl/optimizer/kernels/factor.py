@@ -15,8 +15,8 @@ from beamctl.optimizer.kernels.lanes import (
     zero,
 )
 from beamctl.optimizer.kernels.model import MAX_COLUMNS, Model, entry_at, noise, put
-from beamctl.optimizer.kernels.record import Complexes, Floats
 from beamctl.optimizer.kernels.scene import grid_share, phasor
+from beamctl.optimizer.kernels.struct import Complexes, Floats
 
 
 @inline

@@ -9,7 +9,7 @@ from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, store
 from beamctl.optimizer.kernels.model import Model
 from beamctl.optimizer.kernels.pool import OPEN, WALKER, Pool, extent, list_free, recall, remember
-from beamctl.optimizer.kernels.record import Complexes, Ints
+from beamctl.optimizer.kernels.struct import Complexes, Ints
 
 
 @entry

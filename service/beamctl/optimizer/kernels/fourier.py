@@ -7,7 +7,7 @@ only products are formed in between, so nothing is ever reordered.
 from beamctl.optimizer.kernels.jit import inline, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, store, times_j, total, zero
 from beamctl.optimizer.kernels.model import Model, put
-from beamctl.optimizer.kernels.record import Floats
+from beamctl.optimizer.kernels.struct import Floats
 
 
 @kernel

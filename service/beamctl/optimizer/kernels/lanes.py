@@ -14,7 +14,7 @@ from numba.core.typing.templates import ConcreteTemplate, infer_global, signatur
 from numba.extending import intrinsic, lower_builtin, models, register_model
 from numpy.typing import NDArray
 
-from beamctl.optimizer.kernels.record import keep_loops_rolled
+from beamctl.optimizer.kernels.struct import keep_loops_rolled
 
 LANES = 4  # complex numbers in one value
 STRIDE = 2 * LANES  # doubles in one value

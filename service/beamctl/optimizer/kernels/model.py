@@ -11,7 +11,7 @@ separation is spread over `TAPS` neighbouring lags, as in a non-uniform FFT.
 from beamctl.optimizer.kernels.clock import Clock
 from beamctl.optimizer.kernels.jit import inline
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE
-from beamctl.optimizer.kernels.record import Complexes, ComplexRows, FloatRows, Floats, Ints, Record
+from beamctl.optimizer.kernels.struct import Complexes, ComplexRows, FloatRows, Floats, Ints, Record
 
 TAPS = 12
 MAX_COLUMNS = 48

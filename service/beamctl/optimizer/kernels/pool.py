@@ -6,7 +6,7 @@ from beamctl.optimizer.kernels.descent import POINT, SPARE
 from beamctl.optimizer.kernels.factor import copy, rewiden
 from beamctl.optimizer.kernels.jit import inline, kernel
 from beamctl.optimizer.kernels.model import Model
-from beamctl.optimizer.kernels.record import FloatRows, Floats, IntRows, Ints, Record
+from beamctl.optimizer.kernels.struct import FloatRows, Floats, IntRows, Ints, Record
 
 # A slot is STALE when its cost is for an earlier goal, and OPEN until its swaps have been tried.
 EMPTY, STALE, OPEN, CLOSED = range(4)

@@ -2,11 +2,11 @@
 
 import math
 
+from beamctl.model.problem import EDGE_DEG, FADE_FROM, FADE_TO
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, total, zero
 from beamctl.optimizer.kernels.model import PAD, Model, put
-from beamctl.optimizer.kernels.record import Complexes, Floats
-from beamctl.optimizer.problem import EDGE_DEG, FADE_FROM, FADE_TO
+from beamctl.optimizer.kernels.struct import Complexes, Floats
 
 AZIMUTH, WIDTH, WEIGHT = range(3)  # the columns of `beams`
 

@@ -30,8 +30,8 @@ from beamctl.optimizer.kernels.pool import (
     resize_factors,
     was_seen,
 )
-from beamctl.optimizer.kernels.record import Ints
 from beamctl.optimizer.kernels.relaxation import relax_and_round
+from beamctl.optimizer.kernels.struct import Ints
 
 RESTART_WORK = 20  # a restart takes about as long as trying this many masks
 

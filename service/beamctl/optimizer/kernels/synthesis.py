@@ -25,7 +25,7 @@ from beamctl.optimizer.kernels.factor import copy
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, unit, zero
 from beamctl.optimizer.kernels.model import Model, entry_at, get, put, random
-from beamctl.optimizer.kernels.record import Complexes, FloatRows, Floats, Ints, Record
+from beamctl.optimizer.kernels.struct import Complexes, FloatRows, Floats, Ints, Record
 
 Levels = NDArray[np.uint16]
 

@@ -1,0 +1,179 @@
+"""A design as JSON, NumPy, MATLAB or SigMF files. docs/design.md lists the fields."""
+
+import io
+import json
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from beamctl.errors import InputError
+from beamctl.export import sigmf
+from beamctl.export.merit import check_pair, report
+from beamctl.files.atomic import check_writable, write_atomic
+from beamctl.frontend.calibration import Calibration
+from beamctl.frontend.interface import Transmission
+from beamctl.model.results import Design, Waveform
+
+FORMAT_VERSION = 1
+DEFAULT_SAMPLE_RATE_HZ = 1e6
+_ASCII = str.maketrans({"°": " deg", "±": "+/-", "α": "alpha", "²": "^2", "…": "..."})
+
+Fields = dict[str, Any]
+
+
+def save(
+    path: str | Path,
+    design: Design,
+    waveform: Waveform | None = None,
+    *,
+    sample_rate_hz: float = DEFAULT_SAMPLE_RATE_HZ,
+    phase_errors_deg: Sequence[float] | None = None,
+) -> None:
+    """Write a design, its report and its codes in the format that the suffix names.
+
+    `phase_errors_deg`, from a calibration, adds the codes that compensate for each element's
+    phase. SigMF, which is for playing out, then holds those alone.
+    """
+    check_pair(design, waveform)
+    suffix = _suffix(path)
+    if suffix in _ENCODERS:
+        fields = describe(design, waveform, phase_errors_deg)
+        if suffix != ".json":
+            fields |= _sampled(design, waveform)
+        write_atomic(path, _ENCODERS[suffix](fields))
+    elif waveform is None:
+        raise InputError(f"{path}: SigMF holds samples, so it needs the design's waveform")
+    else:
+        sent = _compensated(design, waveform, phase_errors_deg)
+        sigmf.write_sigmf(path, design, sent, sample_rate_hz)
+
+
+def check_destination(path: str | Path) -> None:
+    """Refuse now a path that `save` would refuse after the work."""
+    _suffix(path)
+    check_writable(path)
+
+
+def describe(
+    design: Design, waveform: Waveform | None, phase_errors_deg: Sequence[float] | None = None
+) -> Fields:
+    """The fields that JSON, NumPy and MATLAB files share."""
+    array, goal = design.problem.array, design.problem.goal
+    fields: Fields = {
+        "format_version": FORMAT_VERSION,
+        "method": design.method,
+        "stop": design.stop,
+        "mask": design.mask,
+        "covariance": design.covariance,
+        "alpha": design.alpha,
+        "cost": design.cost,
+        "relative_error": design.relative_error,
+        "solve_ms": design.solve_ms,
+        "warnings": np.array(design.warnings, dtype=str),
+        "positions_wavelengths": np.array(array.positions_wavelengths, dtype=float),
+        "mirrored": array.mirrored,
+        "power": array.power,
+        "element_gains": array.amplitudes,
+        "failed": np.array(array.failed, dtype=int),
+        "widths_deg": np.array([beam.width_deg for beam in goal.beams], dtype=float),
+        "weights": np.array([beam.weight for beam in goal.beams], dtype=float),
+        "cross_weight": goal.cross_weight,
+        "quiet": np.reshape([(s.from_deg, s.to_deg, s.weight) for s in goal.quiet], (-1, 3)),
+        "search_floor": goal.search_floor,
+        **vars(report(design, waveform)),
+    }
+    if design.lower_bound is not None:
+        fields["lower_bound"] = design.lower_bound
+    if waveform is not None:
+        fields |= {
+            "phase_bits": waveform.phase_bits,
+            "codes": waveform.codes,
+            "waveform_cost": waveform.cost,
+        }
+        if phase_errors_deg is not None:
+            fields["compensated_codes"] = _compensated(design, waveform, phase_errors_deg).codes
+    return fields
+
+
+def to_json(fields: Fields) -> str:
+    """Strict JSON on one line: a complex array is `{"re": …, "im": …}`, and nothing is NaN."""
+    return json.dumps({name: _plain(value) for name, value in fields.items()}, allow_nan=False)
+
+
+def _sampled(design: Design, waveform: Waveform | None) -> Fields:
+    """Enough to work the cost out again with no knowledge of how the goal was laid on the grid."""
+    problem, array = design.problem, design.problem.array
+    return {
+        "grid_deg": array.grid_deg,
+        "pattern": array.pattern(design.covariance, array.grid_deg),
+        "desired": problem.desired,
+        "grid_weights": problem.weights,
+        "pair_weights": problem.pair_weights,
+    } | ({} if waveform is None else {"samples": waveform.samples})
+
+
+def _compensated(
+    design: Design, waveform: Waveform, phase_errors_deg: Sequence[float] | None
+) -> Waveform:
+    if phase_errors_deg is None:
+        return waveform
+    if len(phase_errors_deg) != design.mask.size or not np.isfinite(phase_errors_deg).all():
+        raise InputError(f"phase_errors_deg must hold {design.mask.size} finite numbers")
+    calibration = Calibration(tuple(design.problem.array.amplitudes), tuple(phase_errors_deg))
+    ideal = Transmission(
+        0, design.mask, waveform.codes, waveform.phase_bits, design.covariance, waveform.power
+    )
+    return replace(waveform, codes=calibration.compensate(ideal, waveform.phase_bits).codes)
+
+
+def _plain(value: Any) -> Any:
+    if np.iscomplexobj(value):
+        return {"re": value.real.tolist(), "im": value.imag.tolist()}
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _arrays(fields: Fields) -> Fields:
+    """None becomes NaN, so that no reader needs pickle."""
+    return {name: np.asarray(math.nan if v is None else v) for name, v in fields.items()}
+
+
+def _encode_npz(fields: Fields) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, **_arrays(fields))
+    return buffer.getvalue()
+
+
+def _encode_mat(fields: Fields) -> bytes:
+    """MATLAB cannot mix integers with complex numbers, so every count is a double."""
+    from scipy.io import savemat
+
+    arrays = {
+        name: array.astype(float) if array.dtype.kind in "iu" else array
+        for name, array in _arrays(fields).items()
+    }
+    # Octave cuts a string short by each extra byte of its UTF-8.
+    arrays["warnings"] = np.array([words.translate(_ASCII) for words in fields["warnings"]], object)
+    buffer = io.BytesIO()
+    savemat(buffer, arrays, oned_as="column")
+    return buffer.getvalue()
+
+
+_ENCODERS: dict[str, Callable[[Fields], bytes]] = {
+    ".npz": _encode_npz,
+    ".mat": _encode_mat,
+    ".json": lambda fields: f"{to_json(fields)}\n".encode(),
+}
+SUFFIXES = (*_ENCODERS, *sigmf.SUFFIXES)
+
+
+def _suffix(path: str | Path) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(f"{path}: the name must end in one of {', '.join(SUFFIXES)}")
+    return suffix

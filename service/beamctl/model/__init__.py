@@ -1,0 +1,1 @@
+"""The antenna, the goal, the objectives and the results, in plain NumPy."""

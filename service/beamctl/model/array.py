@@ -1,0 +1,109 @@
+"""A linear transmit array, and the azimuth grid that its aperture calls for."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from beamctl.errors import InputError
+from beamctl.model.checks import MAX_APERTURE_WAVELENGTHS, MAX_ELEMENTS, number, whole
+
+# Power hides between grid points when the step exceeds this, divided by the aperture.
+_GRID_STEP_DEG_WAVELENGTHS = 11.25
+MAX_LATTICE_SITES = 512
+
+
+@dataclass(frozen=True)
+class Array:
+    """`M` elements on a line. An element that is on radiates `power / M`.
+
+    `failed` lists the elements (from 0) that no mask may use. `gains` holds each element's
+    amplitude gain as a ratio; None means all ones.
+    """
+
+    positions_wavelengths: tuple[float, ...]
+    power: float = 1.0
+    mirrored: bool = False
+    failed: tuple[int, ...] = ()
+    gains: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        positions = self.positions_wavelengths
+        whole("the number of positions_wavelengths", len(positions), 2, MAX_ELEMENTS)
+        for position in positions:
+            number("each of positions_wavelengths", position, -1e6, 1e6)
+        if np.diff(np.sort(positions)).min() < 1e-6:
+            raise InputError("positions_wavelengths puts two elements in one place")
+        if self.aperture_wavelengths > MAX_APERTURE_WAVELENGTHS:
+            raise InputError(
+                f"the array spans {self.aperture_wavelengths:g} wavelengths; "
+                f"the limit is {MAX_APERTURE_WAVELENGTHS:g}"
+            )
+        number("power", self.power, 1e-12, 1e12)
+        for element in self.failed:
+            whole("each of failed", element, 0, self.elements - 1)
+        if self.gains is not None:
+            if len(self.gains) != self.elements:
+                raise InputError(f"gains has {len(self.gains)} values for {self.elements} elements")
+            for gain in self.gains:
+                number("each of gains", gain, 1e-3, 1e3)
+
+    @staticmethod
+    def uniform_positions(elements: int, spacing_wavelengths: float = 0.5) -> tuple[float, ...]:
+        count = whole("elements", elements, 2, MAX_ELEMENTS)
+        step = number("spacing_wavelengths", spacing_wavelengths, 1e-3, MAX_APERTURE_WAVELENGTHS)
+        return tuple(m * step for m in range(count))
+
+    @property
+    def elements(self) -> int:
+        return len(self.positions_wavelengths)
+
+    @cached_property
+    def aperture_wavelengths(self) -> float:
+        return float(max(self.positions_wavelengths) - min(self.positions_wavelengths))
+
+    @cached_property
+    def usable(self) -> tuple[int, ...]:
+        """The elements that have not failed."""
+        return tuple(m for m in range(self.elements) if m not in self.failed)
+
+    @cached_property
+    def signed_positions(self) -> NDArray[np.float64]:
+        """The `x_m` of the steering vector: the positions, negated for mirrored wiring."""
+        positions = np.array(self.positions_wavelengths, dtype=np.float64)
+        return -positions if self.mirrored else positions
+
+    @cached_property
+    def amplitudes(self) -> NDArray[np.float64]:
+        return np.ones(self.elements) if self.gains is None else np.array(self.gains, dtype=float)
+
+    @cached_property
+    def lattice_step_wavelengths(self) -> float | None:
+        """The longest step that every separation is a multiple of; None if irregular."""
+        offsets = np.sort(self.signed_positions) - self.signed_positions.min()
+        for divisor in range(1, 11):
+            step = float(np.diff(offsets).min()) / divisor
+            sites = np.rint(offsets / step)
+            step = float(offsets[-1] / sites[-1])
+            if sites[-1] < MAX_LATTICE_SITES and np.abs(offsets - sites * step).max() < 1e-10:
+                return step
+        return None
+
+    @cached_property
+    def grid_deg(self) -> NDArray[np.float64]:
+        """−90° to 90° in steps of 1°, or of the whole fraction of 1° that the aperture needs."""
+        per_degree = math.ceil(self.aperture_wavelengths / _GRID_STEP_DEG_WAVELENGTHS)
+        return np.arange(-90.0 * per_degree, 90 * per_degree + 1) / per_degree
+
+    def steering(self, azimuth_deg: ArrayLike) -> NDArray[np.complex128]:
+        """`a_m(θ) = gain_m · exp(+j2π x_m sin θ)`, one column for each azimuth: `(M, K)`."""
+        sines = np.sin(np.radians(np.atleast_1d(np.asarray(azimuth_deg, dtype=float))))
+        phases = np.exp(2j * np.pi * np.outer(self.signed_positions, sines))
+        return np.asarray(self.amplitudes[:, None] * phases, dtype=np.complex128)
+
+    def pattern(self, covariance: ArrayLike, azimuth_deg: ArrayLike) -> NDArray[np.float64]:
+        """`P(θ) = aᴴ R a` at each azimuth."""
+        a = self.steering(azimuth_deg)
+        return np.asarray((a.conj() * (np.asarray(covariance) @ a)).sum(axis=0).real)

@@ -1,0 +1,94 @@
+"""The cost, stated in plain NumPy. The compiled kernels are tested against this.
+
+    J = mean_k w_k (P(θ_k) − α φ_k)²  +  Σ_{p<q} c_pq |a_pᴴ R a_q|²
+
+With a search floor `f`, `J` is taken of `R − f·diag(R)`, the part of `R` that forms the beams,
+and that part must be positive semidefinite. So the best `R` is `(1 − f) R₀ + f·diag(R₀)`, where
+`R₀` is the best one with no floor.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamctl.model.array import Array
+from beamctl.model.goal import Goal
+
+EDGE_DEG = 1e-9  # a grid point this near the edge of a beam or sector is inside it
+FADE_FROM, FADE_TO = 1.0, 1.5  # separations, in resolutions, over which a cross term fades in
+
+
+@dataclass(frozen=True)
+class Problem:
+    array: Array
+    goal: Goal
+
+    @cached_property
+    def weights(self) -> NDArray[np.float64]:
+        """`w` on the array's grid: 1, or the highest weight of the quiet sectors there."""
+        return np.where(self._quiet_weights > 0, self._quiet_weights, 1.0)
+
+    @cached_property
+    def desired(self) -> NDArray[np.float64]:
+        """`φ` on the array's grid; the tallest beam is 1. With no beam, 1 outside the sectors."""
+        desired = np.zeros(self.array.grid_deg.size)
+        for beam in self.goal.beams:
+            inside = self._within(beam.azimuth_deg, beam.width_deg)
+            desired[inside] = np.maximum(desired[inside], beam.weight)
+        desired[self._quiet_weights > 0] = 0
+        if not desired.any():
+            return np.where(self._quiet_weights == 0, 1.0, 0.0)
+        return desired / max(beam.weight for beam in self.goal.beams)
+
+    @cached_property
+    def target_deg(self) -> NDArray[np.float64]:
+        return np.array([beam.azimuth_deg for beam in self.goal.beams], dtype=float)
+
+    @cached_property
+    def pair_weights(self) -> NDArray[np.float64]:
+        """`c_pq` above the diagonal: `cross_weight` over the number of pairs, faded.
+
+        Targets that the array cannot tell apart can only be decorrelated by nulling both, so
+        their term fades out. That includes a target on another's grating lobe.
+        """
+        sines = np.sin(np.radians(self.target_deg))
+        apart = sines[:, None] - sines
+        if step := self.array.lattice_step_wavelengths:
+            apart -= np.rint(apart * step) / step
+        resolutions = np.abs(apart) * self.array.aperture_wavelengths
+        ramp = np.clip((resolutions - FADE_FROM) / (FADE_TO - FADE_FROM), 0, 1)
+        pairs = max(sines.size * (sines.size - 1) // 2, 1)
+        return np.asarray(np.triu(ramp**4, 1) * self.goal.cross_weight / pairs)
+
+    def evaluate(self, covariance: NDArray[np.complex128]) -> tuple[float, float]:
+        """`(J, α)` of an `M×M` covariance, at the best `α`."""
+        shaped = covariance - self.goal.search_floor * np.diag(np.diag(covariance))
+        pattern = self.array.pattern(shaped, self.array.grid_deg)
+        w, phi = self.weights, self.desired
+        alpha = float(w * phi @ pattern / (w * phi @ phi)) if phi.any() else 0.0
+        a = self.array.steering(self.target_deg)
+        cross = np.sum(self.pair_weights * np.abs(a.conj().T @ shaped @ a) ** 2)
+        return float(np.mean(w * (pattern - alpha * phi) ** 2) + cross), alpha
+
+    def add_floor(self, covariance: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        """Turn a covariance designed with no floor into one that keeps the goal's floor."""
+        floor = self.goal.search_floor
+        mixed = (1 - floor) * covariance + floor * np.diag(np.diag(covariance))
+        return np.asarray(mixed, dtype=np.complex128)
+
+    @cached_property
+    def _quiet_weights(self) -> NDArray[np.float64]:
+        weights = np.zeros(self.array.grid_deg.size)
+        for sector in self.goal.quiet:
+            centre, width = (sector.from_deg + sector.to_deg) / 2, sector.to_deg - sector.from_deg
+            inside = self._within(centre, width)
+            weights[inside] = np.maximum(weights[inside], sector.weight)
+        return weights
+
+    def _within(self, centre_deg: float, width_deg: float) -> NDArray[np.bool_]:
+        """The grid points of an interval. The nearest point always counts."""
+        grid = self.array.grid_deg
+        reach = max(width_deg, grid[1] - grid[0]) / 2 + EDGE_DEG
+        return np.asarray(np.abs(grid - centre_deg) <= reach)

@@ -1,0 +1,63 @@
+"""What the optimiser hands back."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamctl.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A mask of `M` zeros and ones, with its `M×M` covariance.
+
+    `stop` says why the solver returned: `converged`, `budget`, `interrupted` or `proved`.
+    `lower_bound`, from method `exact`, is a cost that no mask can beat; with `mask_given`, that
+    no covariance on this mask can.
+    """
+
+    mask: NDArray[np.int64]
+    covariance: NDArray[np.complex128] = field(repr=False)
+    alpha: float
+    cost: float
+    solve_ms: float
+    stop: str
+    method: str
+    problem: Problem = field(repr=False)
+    lower_bound: float | None = None
+    warnings: tuple[str, ...] = ()
+    mask_given: bool = False
+
+    @property
+    def relative_error(self) -> float:
+        """`J/α²`: the error relative to beam height, which compares across element counts."""
+        return self.cost / self.alpha**2 if self.alpha > 0 else math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """Phase codes, `M×L`, and the cost `J` of their covariance as quantised.
+
+    The codes of an element that is off are zero.
+    """
+
+    codes: NDArray[np.uint16] = field(repr=False)
+    phase_bits: int
+    cost: float
+    mask: NDArray[np.int64] = field(repr=False)
+    power: float
+
+    @property
+    def samples(self) -> NDArray[np.complex128]:
+        """`mask[m] · sqrt(power / M) · exp(j2π · codes[m, l] / 2^phase_bits)`."""
+        return code_samples(self.mask, self.codes, self.phase_bits, self.power)
+
+
+def code_samples(
+    mask: NDArray[np.int64], codes: NDArray[np.uint16], phase_bits: int, power: float
+) -> NDArray[np.complex128]:
+    amplitudes = mask[:, None] * math.sqrt(power / mask.size)
+    phasors = np.exp(2j * np.pi / 2**phase_bits * codes)
+    return np.asarray(amplitudes * phasors, dtype=np.complex128)

@@ -1,1 +1,0 @@
-"""What the service needs to run unattended: supervision, scheduling, metrics, recording."""

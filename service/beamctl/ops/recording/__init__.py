@@ -1,9 +1,0 @@
-"""MCAP recordings of everything that the service takes in and puts out.
-
-`recorder` is the loop's side. It feeds a child process, `writer`, which turns messages into JSON
-(`encoding`) and keeps the files (`store`). `reader` reads them back.
-"""
-
-from beamctl.ops.recording.recorder import Recorder
-
-__all__ = ["Recorder"]

@@ -1,0 +1,167 @@
+"""A directory of MCAP files, rotated under a cap on their total size."""
+
+import errno
+import fcntl
+import os
+import shutil
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+from mcap.writer import Writer
+
+from beamctl.files.atomic import sync_directory
+from beamctl.recording.encoding import FORMAT_VERSION, METADATA_NAME, STATUS_CHANNEL, schema
+from beamctl.recording.reader import recording_files, serial_number
+from beamctl.recording.repair import seal
+
+# A cut loses the chunk that it falls in, so chunks are small.
+_CHUNK_BYTES = 16 * 1024
+_INDEX_BYTES_PER_CHUNK = 160
+_RECORD_OVERHEAD_BYTES = 256
+# Left free, or a twentieth of a small disk, so that the state file can still be written.
+_RESERVE_BYTES = 16 * 10**6
+
+
+@dataclass(frozen=True)
+class Entry:
+    channel: str
+    sequence: int
+    log_time_ns: int
+    data: bytes
+
+
+class _File:
+    """One MCAP file being written, locked so that no other service seals it."""
+
+    def __init__(self, path: Path, settings_json: str) -> None:
+        self._stream = path.open("xb")
+        fcntl.flock(self._stream, fcntl.LOCK_EX)
+        self._writer = Writer(self._stream, chunk_size=_CHUNK_BYTES)
+        self._channels: dict[str, int] = {}
+        self._position = self._buffered_bytes = 0
+        self._summary_bytes = 1024
+        self._writer.start()
+        about = {"format": str(FORMAT_VERSION), "version": version("beamctl")}
+        self._writer.add_metadata(METADATA_NAME, {**about, "settings": settings_json})
+        sync_directory(path.parent)
+
+    def size_with(self, entry: Entry) -> int:
+        """An upper estimate of the finished file's size if `entry` is added."""
+        described = entry.channel in self._channels
+        extra = len(entry.data) + (0 if described else 2 * len(schema(entry.channel, entry.data)))
+        written = self._stream.tell() + self._buffered_bytes + self._summary_bytes
+        return written + extra + 2 * _RECORD_OVERHEAD_BYTES
+
+    def add(self, entry: Entry) -> None:
+        if entry.channel not in self._channels:
+            self._describe(entry)
+        self._buffered_bytes += len(entry.data) + _RECORD_OVERHEAD_BYTES
+        self._writer.add_message(
+            self._channels[entry.channel],
+            log_time=entry.log_time_ns,
+            publish_time=entry.log_time_ns,
+            sequence=entry.sequence % 2**32,
+            data=entry.data,
+        )
+        self._count_chunk()
+
+    def sync(self) -> None:
+        self._writer.flush()  # type: ignore[no-untyped-call]
+        self._count_chunk()
+        os.fsync(self._stream.fileno())
+
+    def finish(self) -> None:
+        self._writer.finish()  # type: ignore[no-untyped-call]
+        self._stream.flush()
+        os.fsync(self._stream.fileno())
+        self._stream.close()
+
+    def abandon(self) -> None:
+        with suppress(OSError):
+            self._stream.close()
+
+    def _describe(self, entry: Entry) -> None:
+        text = schema(entry.channel, entry.data)
+        schema_id = self._writer.register_schema(f"beamctl.{entry.channel}", "jsonschema", text)
+        self._channels[entry.channel] = self._writer.register_channel(
+            entry.channel, "json", schema_id
+        )
+        self._buffered_bytes += len(text)
+        self._summary_bytes += len(text) + _RECORD_OVERHEAD_BYTES
+        self._count_chunk()
+
+    def _count_chunk(self) -> None:
+        if self._stream.tell() != self._position:
+            self._position, self._buffered_bytes = self._stream.tell(), 0
+            self._summary_bytes += _INDEX_BYTES_PER_CHUNK
+
+
+class Store:
+    """Methods raise OSError when the disk fails; the next `add` then begins a new file."""
+
+    def __init__(
+        self, directory: Path, max_total_bytes: int, max_file_bytes: int, settings_json: str
+    ) -> None:
+        self.files_begun = 0
+        self._directory = directory
+        self._max_total_bytes = max_total_bytes
+        # Making room for a file must never take the whole history.
+        self._max_file_bytes = min(max_file_bytes, max_total_bytes // 2)
+        self._settings_json = settings_json
+        self._file: _File | None = None
+
+    def add(self, entry: Entry, status: Entry | None) -> None:
+        """Append `entry`. A new file begins with `status`, so that each can be replayed alone."""
+        if self._file is not None and self._file.size_with(entry) > self._max_file_bytes:
+            self.close()
+        if self._file is None:
+            self._file = self._begin()
+            if status is not None and entry.channel != STATUS_CHANNEL:
+                self._file.add(Entry(STATUS_CHANNEL, 0, entry.log_time_ns, status.data))
+        self._file.add(entry)
+
+    def sync(self) -> None:
+        if self._file is not None:
+            self._file.sync()
+            self._check_space(1)
+
+    def close(self) -> None:
+        file, self._file = self._file, None
+        if file is not None:
+            try:
+                file.finish()
+            finally:
+                file.abandon()
+
+    def _begin(self) -> _File:
+        self._directory.mkdir(parents=True, exist_ok=True)
+        paths = recording_files(self._directory)
+        for path in paths[-2:]:
+            with suppress(OSError):
+                seal(path)
+        self._make_room(paths)
+        self._check_space(2)
+        # The number orders the files, because a board without a battery boots at any date.
+        number = serial_number(paths[-1]) + 1 if paths else 1
+        stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
+        file = _File(self._directory / f"beamctl-{number:06}-{stamp}.mcap", self._settings_json)
+        self.files_begun += 1
+        return file
+
+    def _make_room(self, paths: list[Path]) -> None:
+        sizes = [path.stat().st_size for path in paths]
+        excess = sum(sizes) + self._max_file_bytes - self._max_total_bytes
+        for path, size in zip(paths, sizes, strict=True):
+            if excess <= 0:
+                break
+            path.unlink(missing_ok=True)
+            excess -= size
+
+    def _check_space(self, reserves: int) -> None:
+        """A file begins with twice the reserve free, so a full disk does not breed empty files."""
+        disk = shutil.disk_usage(self._directory)
+        if disk.free < reserves * min(_RESERVE_BYTES, disk.total // 20):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

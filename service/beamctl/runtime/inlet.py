@@ -1,0 +1,75 @@
+"""Takes messages off an input socket and hands the valid ones to the controller."""
+
+from time import monotonic
+
+import zmq
+
+from beamctl.control.controller import Controller
+from beamctl.files.text import printable
+from beamctl.protocol.inbound import parse_attitude, parse_doa
+from beamctl.protocol.untrusted import Refusal, decode
+from beamctl.runtime.frames import FrameReader
+from beamctl.runtime.journal import Journal
+from beamctl.runtime.outlet import Outlet
+from beamctl.runtime.sockets import Socket
+
+# However fast messages come, designs and commands get a turn this often.
+_LONGEST_DRAIN_S = 0.02
+_TOPICS = {b"doa": "doa", b"attitude": "attitude"}
+_TOPIC_BYTES_SHOWN = 32
+
+
+class Inlet:
+    def __init__(
+        self, socket: Socket, controller: Controller, outlet: Outlet, journal: Journal
+    ) -> None:
+        self.socket = socket
+        self._read = FrameReader(socket, most=2).read
+        self._controller, self._outlet, self._journal = controller, outlet, journal
+
+    def drain(self) -> float:
+        """Read all that waits, so that the newest wins. Returns when the last one was read.
+
+        In lock-step nothing may depend on how messages bunch, so they are read one at a time.
+        """
+        last_s = read_s = monotonic()
+        deadline_s = read_s + _LONGEST_DRAIN_S
+        while read_s < deadline_s and (frames := self._read()) is not None:
+            last_s = read_s
+            if frames:
+                topic = frames[0].buffer[:_TOPIC_BYTES_SHOWN].tobytes()
+                try:
+                    self._accept(topic, frames, read_s)
+                except Refusal as refusal:
+                    self._outlet.reject(_TOPICS.get(topic), str(refusal), refusal.kind)
+            if self._journal.lock_step:
+                break
+            read_s = monotonic()
+        return last_s
+
+    def _accept(self, topic: bytes, frames: list[zmq.Frame], read_s: float) -> None:
+        if len(frames) != 2:
+            count = "one" if len(frames) == 1 else "more"
+            raise Refusal("frames", f"must be two, a topic and a msgpack map, not {count}")
+        if topic == b"doa":
+            update = parse_doa(decode(frames[1].buffer))
+            now_s = self._time(update.time_s, read_s)
+            self._controller.on_doa(update, now_s)
+            self._journal.note("doa", update, now_s)
+        elif topic == b"attitude":
+            attitude = parse_attitude(decode(frames[1].buffer))
+            now_s = self._time(attitude.time_s, read_s)
+            self._controller.on_attitude(attitude, now_s)
+            self._journal.note("attitude", attitude, now_s)
+        else:
+            shown = printable(topic.decode(errors="replace"))
+            raise Refusal("topic", "must be doa or attitude", f", not '{shown}'")
+
+    def _time(self, time_s: float | None, read_s: float) -> float:
+        journal = self._journal
+        if not journal.lock_step:
+            return read_s
+        if time_s is None:
+            raise Refusal("time_s", 'is missing: safety.clock = "messages" needs it')
+        journal.message_s = max(journal.message_s, time_s)
+        return journal.message_s

@@ -1,0 +1,170 @@
+"""The socket loop. It waits, hands what came to the controller, and publishes what is due."""
+
+import gc
+import math
+from time import monotonic
+from typing import TYPE_CHECKING, Any
+
+import zmq
+
+from beamctl.control.controller import Controller
+from beamctl.control.solver import Solver
+from beamctl.frontend.runner import FrontEnd
+from beamctl.runtime.commands import Commands
+from beamctl.runtime.designer import Designer
+from beamctl.runtime.inlet import Inlet
+from beamctl.runtime.journal import Journal
+from beamctl.runtime.latch import Latch
+from beamctl.runtime.outlet import Outlet
+from beamctl.runtime.reporter import Reporter
+from beamctl.runtime.sockets import Sockets
+from beamctl.runtime.systemd import Notifier
+from beamctl.wake import Signal
+
+if TYPE_CHECKING:
+    from beamctl.runtime.metrics import Metrics
+
+STATUS_PERIOD_S = 0.5
+_SHORTEST_STATUS_GAP_S = 0.05
+_BEAT_PERIOD_MS = 50
+_FULL_COLLECTION_EVERY = 20
+
+
+class Loop:
+    def __init__(
+        self,
+        controller: Controller,
+        solver: Solver,
+        sockets: Sockets,
+        frontend: FrontEnd,
+        latch: Latch,
+        journal: Journal,
+        metrics: "Metrics | None",
+        wake: Signal,
+    ) -> None:
+        self._controller, self._sockets, self._frontend = controller, sockets, frontend
+        self._latch, self._journal, self._metrics, self._wake = latch, journal, metrics, wake
+        self._notifier = Notifier()
+        self._outlet = outlet = Outlet(sockets.output, journal)
+        inputs = [socket for socket in (sockets.input, sockets.trackers) if socket]
+        self._inlets = [Inlet(socket, controller, outlet, journal) for socket in inputs]
+        self._designer = designer = Designer(controller, solver, frontend, outlet, journal, wake)
+        self._commands = Commands(sockets.control, controller, frontend, latch, outlet, journal)
+        self._reporter = Reporter(
+            controller, designer, frontend, self._commands, latch, outlet, journal
+        )
+        others: list[Any] = [sockets.control, sockets.output, frontend.wake_fd, wake.fd]
+        self._all: list[tuple[Any, int]] = [
+            (source, int(zmq.POLLIN)) for source in [*inputs, *others]
+        ]
+        self._all_but_inputs = self._all[len(inputs) :]
+        self._wake_fds = tuple(
+            source if isinstance(source, int) else source.fd for source, _ in self._all
+        )
+        self._stopping = self._idle = False
+        self._faults: tuple[int, ...] = ()
+        self._headline: object = None
+        self._reported_s = -math.inf
+        self._reports = 0
+
+    def stop(self) -> None:
+        """Safe to call from a signal handler."""
+        self._stopping = True
+        self._wake.set()
+
+    def run(self) -> None:
+        try:
+            self._note_status()
+            self._hear_frontend()
+            self._designer.step(monotonic())
+            self._notifier.ready()
+            while not self._stopping:
+                self._turn(self._wait())
+        finally:
+            self._frontend.mute()
+            self._notifier.stopping()
+            self._designer.close()
+
+    def report(self) -> None:
+        status = self._reporter.status()
+        self._outlet.status(status)
+        self._journal.note("status", status, self._journal.now_s())
+        self._journal.flush()
+        if self._metrics:
+            self._metrics.update(status)
+
+    def _turn(self, ready: dict[Any, int]) -> None:
+        if self._wake.fd in ready:
+            self._wake.clear()
+        if self._sockets.control in ready:
+            self._hear_operator()
+        if self._frontend.wake_fd in ready:
+            self._hear_frontend()
+        taken_s = None
+        for inlet in self._inlets:
+            if inlet.socket in ready and not self._is_holding_input():
+                taken_s = inlet.drain()
+        self._designer.step(taken_s or monotonic())
+        # The design is out. Nothing from here on is urgent.
+        if self._sockets.output in ready:
+            self._outlet.greet(self._reporter.status)
+        self._keep_house(monotonic())
+
+    def _wait(self) -> dict[Any, int]:
+        """What is readable. Once a millisecond has passed in peace, the wait goes to the search."""
+        wait_ms = (self._controller.due_s - self._journal.now_s()) * 1000
+        if wait_ms > 0 and self._journal.lock_step:
+            wait_ms = math.inf
+        wait_ms = min(max(wait_ms, 0), _BEAT_PERIOD_MS)
+        if self._designer.can_refine and wait_ms > 0:
+            if self._idle:
+                self._designer.refine(self._wake_fds, wait_ms)
+            wait_ms = 0 if self._idle else 1
+        sources = self._all_but_inputs if self._is_holding_input() else self._all
+        ready = dict(zmq.zmq_poll(sources, math.ceil(wait_ms)))
+        self._idle = not ready
+        return ready
+
+    def _is_holding_input(self) -> bool:
+        """In lock-step, a message waits until the one before it has had its whole effect."""
+        return self._journal.lock_step and self._controller.has_work
+
+    def _note_status(self) -> None:
+        """A replay can start from any recorded status, so one follows each change of state."""
+        if self._journal.recorder:
+            self._journal.note("status", self._reporter.status(), self._journal.now_s())
+
+    def _hear_operator(self) -> None:
+        before = self._commands.count
+        self._commands.serve()
+        if self._commands.count != before:
+            self._note_status()
+
+    def _hear_frontend(self) -> None:
+        self._frontend.acknowledge()
+        if (faults := self._frontend.state.failed) != self._faults:
+            self._faults = faults
+            self._controller.on_faults(faults)
+            self._journal.note("fault", {"failed": faults}, self._journal.now_s())
+            self._note_status()
+
+    def _keep_house(self, now_s: float) -> None:
+        if not self._designer.is_hung(now_s):
+            self._frontend.beat()
+            self._notifier.alive(now_s)
+        self._latch.keep(self._controller.latched, now_s)
+        if self._commands.waiting:
+            self._commands.answer(self._reporter.status)
+        self._journal.flush()
+        shown, link = self._controller.in_force, self._frontend.state
+        headline = (shown and shown.job.mode, link.link, link.muted, self._controller.array.failed)
+        gap_s = STATUS_PERIOD_S if headline == self._headline else _SHORTEST_STATUS_GAP_S
+        if now_s - self._reported_s >= gap_s:
+            self._headline, self._reported_s = headline, now_s
+            self.report()
+            self._reporter.log_changes()
+            self._sockets.redial()
+            # Automatic collection is off, so that it never falls inside a design's budget.
+            self._reports += 1
+            gc.collect(1 if self._reports % _FULL_COLLECTION_EVERY else 2)
+            self._idle = False

@@ -1,0 +1,118 @@
+"""The `status` message, and the log of what changes."""
+
+import time
+from dataclasses import asdict
+
+import structlog
+
+from beamctl.control.controller import Controller
+from beamctl.frontend.runner import FrontEnd
+from beamctl.protocol.wire import VERSION, Message
+from beamctl.runtime.commands import Commands
+from beamctl.runtime.designer import Designer
+from beamctl.runtime.journal import Journal
+from beamctl.runtime.latch import Latch
+from beamctl.runtime.limiter import RateLimiter
+from beamctl.runtime.outlet import Outlet
+
+
+class Reporter:
+    def __init__(
+        self,
+        controller: Controller,
+        designer: Designer,
+        frontend: FrontEnd,
+        commands: Commands,
+        latch: Latch,
+        outlet: Outlet,
+        journal: Journal,
+    ) -> None:
+        self._controller, self._designer, self._frontend = controller, designer, frontend
+        self._commands, self._latch = commands, latch
+        self._outlet, self._journal = outlet, journal
+        self._started_s = time.monotonic()
+        self._settings = controller.settings, controller.settings.to_dict()
+        self._logged: dict[str, Message] = {}
+        self._limiter = RateLimiter(burst=10, period_s=1.0)
+
+    def status(self) -> Message:
+        controller, designer, journal = self._controller, self._designer, self._journal
+        now_s, shown = time.monotonic(), controller.in_force
+        if self._settings[0] is not controller.settings:
+            self._settings = controller.settings, controller.settings.to_dict()
+        return {
+            "v": VERSION,
+            **self._mode(),
+            "stale": controller.scene.is_stale,
+            "solving": controller.has_work,
+            "design_seq": shown.seq if shown else None,
+            "uptime_s": now_s - self._started_s,
+            "budget_ms": controller.settings.design.budget_ms,
+            "latency_ms": designer.latency_ms.summary(),
+            "age_ms": designer.age_ms.summary(),
+            "frontend": {
+                "driver": controller.settings.frontend.driver,
+                "published_seq": shown.seq if shown else None,
+                **asdict(self._frontend.state),
+            },
+            "counters": {
+                **asdict(controller.counters),
+                "rejects": self._outlet.rejects,
+                "commands": self._commands.count,
+            },
+            "warnings": self._warnings(),
+            "recent_rejects": [
+                {"reason": reason, "age_s": now_s - at_s}
+                for reason, at_s in self._outlet.recent_rejects
+            ],
+            "sources": controller.scene.describe(journal.now_s()),
+            "latched": controller.latched._asdict(),
+            "array": self._array(),
+            "recording": journal.recorder.counters if journal.recorder else None,
+            "settings": self._settings[1],
+        }
+
+    def log_changes(self) -> None:
+        state = self._frontend.state
+        mode, warnings = self._mode(), self._warnings()
+        self._log("mode", mode, alarming=mode["mode"] == "muted")
+        link = {"link": state.link, "detail": state.detail or None}
+        self._log("front end", link, alarming=state.link != "up")
+        if self._controller.array.failed or "failed elements" in self._logged:
+            self._log("failed elements", {"failed": self._controller.array.failed}, alarming=True)
+        if warnings or "warnings" in self._logged:
+            self._log("warnings", {"warnings": warnings}, alarming=bool(warnings))
+
+    def _log(self, event: str, fields: Message, *, alarming: bool) -> None:
+        if fields != self._logged.get(event) and self._limiter.admit(event) is not None:
+            self._logged[event] = fields
+            log = structlog.get_logger()
+            given = {key: value for key, value in fields.items() if value is not None}
+            (log.warning if alarming else log.info)(event, **given)
+
+    def _mode(self) -> Message:
+        if shown := self._controller.in_force:
+            return {"mode": shown.job.mode, "muted_reason": shown.job.muted_reason}
+        return {"mode": "muted", "muted_reason": "the first design is not ready"}
+
+    def _warnings(self) -> list[str]:
+        warnings = list(self._controller.warnings)
+        if shown := self._controller.in_force:
+            warnings += [*shown.job.warnings, *shown.solution.warnings]
+        if self._latch.error:
+            warnings.append(self._latch.error)
+        if self._designer.is_hung(time.monotonic()):
+            warnings.append("the solver is past safety.solver_timeout_s: heartbeats have stopped")
+        return list(dict.fromkeys(warnings))
+
+    def _array(self) -> Message:
+        array = self._controller.array
+        return {
+            "elements": array.elements,
+            "active": min(self._controller.options.active, len(array.usable)),
+            "positions_wavelengths": array.positions_wavelengths,
+            "mirrored": array.mirrored,
+            "power": array.power,
+            "gains": array.gains,
+            "failed": array.failed,
+        }

@@ -1,0 +1,95 @@
+"""Starts the service's parts in a safe order, and takes them down in reverse."""
+
+import gc
+import signal
+import sys
+from contextlib import ExitStack
+
+import structlog
+
+from beamctl.control.controller import Controller
+from beamctl.control.solver import Solver
+from beamctl.frontend.runner import FrontEnd
+from beamctl.runtime import scheduling
+from beamctl.runtime.commands import requirements
+from beamctl.runtime.compiling import fill_cache
+from beamctl.runtime.journal import Journal
+from beamctl.runtime.latch import Latch
+from beamctl.runtime.logs import logging_to_stderr
+from beamctl.runtime.loop import Loop
+from beamctl.runtime.metrics import Metrics
+from beamctl.runtime.preflight import preflight
+from beamctl.runtime.sockets import Sockets
+from beamctl.runtime.state import read_state, state_path
+from beamctl.settings.model import Settings
+from beamctl.wake import Signal
+
+# How long another thread may keep the loop waiting for the interpreter. Python's own is 5 ms.
+_SWITCH_INTERVAL_S = 100e-6
+
+
+def serve(settings: Settings) -> None:
+    """Run until SIGTERM, SIGINT or SIGHUP."""
+    with ExitStack() as stack:
+        stack.enter_context(logging_to_stderr(settings.log))
+        loop = _assemble(settings, stack)
+        # Only this thread, so that a solver that spins cannot starve the others.
+        scheduling.apply(settings.realtime.cpus, settings.realtime.priority)
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+                signal.signal(number, lambda *_: loop.stop())
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        gc.disable()
+        gc.freeze()
+        sockets = settings.sockets
+        structlog.get_logger().info(
+            "ready", input=sockets.input, output=sockets.output, control=sockets.control
+        )
+        loop.run()
+
+
+def _assemble(settings: Settings, stack: ExitStack) -> Loop:
+    """The solver is warm before a socket answers, and the sockets are ours before the device is."""
+    keys, calibration = preflight(settings)
+    path = state_path(settings.safety)
+    latched = read_state(path, settings.array.elements)
+    controller = Controller(settings, latched, calibration.gains if calibration else None)
+    fill_cache(settings.design.method)
+    solver = Solver(controller.array, controller.options)
+
+    sockets = Sockets(settings, keys)
+    stack.callback(sockets.close)
+    metrics = Metrics(settings.metrics.listen) if settings.metrics.listen else None
+    if metrics:
+        stack.callback(metrics.close)
+    journal = _open_journal(settings, stack)
+    wake = Signal()
+    latch = Latch(path, latched, wake)
+    stack.callback(lambda: latch.close(controller.latched))
+
+    driver = settings.frontend
+    frontend = FrontEnd(driver.driver, driver.options, requirements(settings), calibration)
+    loop = Loop(controller, solver, sockets, frontend, latch, journal, metrics, wake)
+    frontend.start()
+    stack.callback(loop.report)
+    stack.callback(_close_frontend, frontend)
+    return loop
+
+
+def _open_journal(settings: Settings, stack: ExitStack) -> Journal:
+    recording, recorder = settings.recording, None
+    if recording.directory:
+        from beamctl.recording import Recorder
+
+        recorder = Recorder(
+            recording.directory, recording.max_total_mb, recording.max_file_mb, settings.to_dict()
+        )
+        stack.callback(recorder.close)
+    return Journal(recorder, lock_step=settings.safety.clock == "messages")
+
+
+def _close_frontend(frontend: FrontEnd) -> None:
+    if frontend.close():
+        structlog.get_logger().info("stopped", mute_confirmed=True)
+    else:
+        structlog.get_logger().warning("stopped", mute_confirmed=False)

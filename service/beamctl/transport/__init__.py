@@ -1,0 +1,1 @@
+"""Binding sockets, and the keys that guard them."""
