@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
+from weakref import WeakValueDictionary
 
 import numpy as np
 import zmq
@@ -29,7 +30,12 @@ class SdrDriver(Driver):
 
     An item is one complex64 for each element. A message holds whole periods of one design,
     after a frame with `key` if that is set.
+
+    A slow reader leaves messages in ZeroMQ's queue and in the kernel's. ZeroMQ is lent each block
+    without a copy, so a mute zeroes the first queue in place. The second is kept small.
     """
+
+    corrects_phase_exactly = True
 
     endpoint: str = "tcp://127.0.0.1:5558"
     sample_rate_hz: float = 100_000.0
@@ -40,7 +46,12 @@ class SdrDriver(Driver):
         check_endpoint("frontend.endpoint", self.endpoint)
 
     def open(self, requirements: Requirements) -> None:
+        self._silence = self._block_of(
+            np.zeros((requirements.elements, requirements.length), np.complex64)
+        )
         self._socket = zmq.Context().socket(zmq.PUB)
+        self._socket.copy_threshold = 0
+        self._socket.sndbuf = self._silence.nbytes // 2  # Linux doubles it.
         self._socket.sndhwm = _MAX_BACKLOG_BLOCKS
         self._socket.maxmsgsize = _MAX_SUBSCRIPTION_BYTES
         self._socket.linger = _LINGER_MS
@@ -49,10 +60,8 @@ class SdrDriver(Driver):
         except BeamctlError:
             self.close()
             raise
-        self._silence = self._block_of(
-            np.zeros((requirements.elements, requirements.length), np.complex64)
-        )
         self._block = self._silence
+        self._lent: WeakValueDictionary[int, NDArray[np.complex64]] = WeakValueDictionary()
         self._next: Transmission | None = None
         self._due_s = time.monotonic()
 
@@ -61,6 +70,8 @@ class SdrDriver(Driver):
 
     def mute(self) -> None:
         self._next = None
+        for block in self._lent.values():
+            block.fill(0)
         if self._block is not self._silence:
             self._block = self._silence
             self._send()
@@ -70,6 +81,7 @@ class SdrDriver(Driver):
         if now_s >= self._due_s:
             if self._next is not None:
                 self._block, self._next = self._block_of(self._next.samples), None
+                self._lent[id(self._block)] = self._block
             self._due_s = max(self._due_s, now_s - _MAX_BACKLOG_BLOCKS * self._block_s)
             self._send()
         return Report(

@@ -7,6 +7,7 @@ import zmq
 from beamctl.errors import BeamctlError
 from beamctl_drivers import sdr
 from support.frontends import DEFAULTS, random_design, started, until
+from support.service import free_port
 
 
 @pytest.fixture
@@ -52,3 +53,32 @@ def test_a_second_stream_on_one_endpoint_is_refused(tmp_path_factory):
     options = {"endpoint": f"ipc://{tmp_path_factory.mktemp('sdr')}/s"}
     with started("sdr", options), pytest.raises(BeamctlError, match=r"frontend\.endpoint"):
         started("sdr", options).__enter__()
+
+
+@pytest.mark.parametrize("transport", ["tcp", "ipc"])
+def test_a_stalled_reader_gets_few_live_samples_after_a_mute(
+    transport, tmp_path_factory, subscriber
+):
+    address = (
+        f"127.0.0.1:{free_port()}" if transport == "tcp" else tmp_path_factory.mktemp("s") / "s"
+    )
+    endpoint = f"{transport}://{address}"
+    subscriber.rcvhwm, subscriber.rcvbuf = 1, 32768
+    subscriber.connect(endpoint)
+
+    def receive():
+        until(lambda: subscriber.poll(0), front_end)
+        return np.frombuffer(subscriber.recv(), "<c8")
+
+    with started("sdr", {"endpoint": endpoint}) as front_end:
+        front_end.submit(random_design(1))
+        while not (message := receive()).any():
+            pass
+        for seq in range(2, 40):  # The reader stalls through several designs.
+            front_end.submit(random_design(seq))
+            until(lambda seq=seq: front_end.state.confirmed_seq == seq, front_end)
+        ticket = front_end.mute()
+        until(lambda: front_end.mute_confirmed(ticket), front_end)
+        live_bytes = sum(8 * 15 * receive().reshape(-1, 15).any(axis=1).sum() for _ in range(30))
+    held_by_reader = 2 * message.nbytes + 2 * 32768
+    assert live_bytes <= 2 * message.nbytes + 65536 + held_by_reader

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from beamctl.errors import BeamctlError, InputError
+from beamctl_drivers.serial.driver import SerialDriver
 from beamctl_drivers.serial.port import Port
 from support.frontends import DEFAULTS, firmware_board, is_design, random_design, started, until
 from support.service import wait_for
@@ -66,3 +67,25 @@ def test_a_dead_port_is_no_error_and_confirms_nothing(tmp_path, kind):
     assert (tmp_path / "file").read_text() == "kept"
     for fd in fds:
         os.close(fd)
+
+
+def test_the_last_try_at_a_mute_reaches_the_board(board, monkeypatch):
+    def read(self):
+        raise OSError("the line is deaf")
+
+    with started("serial", {"port": board.port}) as front_end:
+        front_end.submit(design := random_design(1))
+        until(lambda: is_design(board.last, design), front_end)
+        monkeypatch.setattr(Port, "read", read)
+        until(lambda: board.last["event"] == "muted", front_end)
+        assert board.last["reason"] == "command"
+
+
+@pytest.mark.parametrize(("dtr", "rts"), [(True, False), (False, True)])
+def test_dtr_and_rts_follow_the_settings(dtr, rts):
+    """On pyserial's loopback, DTR is wired to DSR and RTS to CTS."""
+    driver = SerialDriver("loop://", dtr=dtr, rts=rts)
+    driver.open(DEFAULTS)
+    line = driver._port._serial
+    assert (line.dsr, line.cts) == (dtr, rts)
+    driver.close()

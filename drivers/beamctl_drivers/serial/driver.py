@@ -2,6 +2,8 @@
 
 import secrets
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from beamctl.frontend.interface import Driver, Report, Requirements, Transmission
@@ -24,10 +26,15 @@ _POLL_S = 0.002
 
 @dataclass
 class SerialDriver(Driver):
-    """`port` is a device path, or one of pyserial's URLs. The line is 8N1, with no flow control."""
+    """`port` is a device path, or one of pyserial's URLs. The line is 8N1, with no flow control.
+
+    `dtr` and `rts` say whether those lines are asserted while the port is open.
+    """
 
     port: str
     baud: int = DEFAULT_BAUD
+    dtr: bool = True
+    rts: bool = True
 
     def __post_init__(self) -> None:
         check_name(self.port)
@@ -36,25 +43,25 @@ class SerialDriver(Driver):
         self._host = Host(self.baud, first_seq=secrets.randbits(16))
 
     def open(self, requirements: Requirements) -> None:
-        self._port = Port(self.port, self.baud)
+        self._port = Port(self.port, self.baud, dtr=self.dtr, rts=self.rts)
         self._host.connect(time.monotonic())
 
     def transmit(self, transmission: Transmission) -> None:
         self._host.transmit(transmission)
 
     def mute(self) -> None:
-        self._host.mute(time.monotonic())
+        self._host.mute(now_s := time.monotonic())
+        with self._naming_the_port():
+            self._port.write(self._host.data_to_send(now_s))
 
     def heartbeat(self) -> None:
         self._host.heartbeat(time.monotonic())
 
     def poll(self) -> Report:
         host, port, now_s = self._host, self._port, time.monotonic()
-        try:
+        with self._naming_the_port():
             host.receive(port.read(), now_s)
             port.write(host.data_to_send(now_s))
-        except OSError as error:
-            raise OSError(f"lost {self.port}: {error}") from None
         report = host.report(now_s, port.fd)
         if report.link == "down" and now_s - host.heard_s > _REOPEN_AFTER_S:
             raise OSError(report.detail)
@@ -67,3 +74,10 @@ class SerialDriver(Driver):
         size_bytes = image_bytes(requirements, self._host.capabilities.wants_covariance)
         reply = Reply(0, 0, 0, to_bitmap((), requirements.elements))
         return Pacing(self.baud).max_rate_hz(size_bytes, OVERHEAD_BYTES + len(reply.pack()))
+
+    @contextmanager
+    def _naming_the_port(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise OSError(f"lost {self.port}: {error}") from None

@@ -91,6 +91,8 @@ class Host:
                 self._take(request, frame, now_s)
 
     def data_to_send(self, now_s: float) -> bytes:
+        # Taken first, since a restart forgets what is queued, and that may be a mute.
+        queued, self._outgoing = bytes(self._outgoing), bytearray()
         if self._link == "up":
             self._check_timers(now_s)
         if self._link != "up" and now_s >= self._retry_due_s:
@@ -102,7 +104,7 @@ class Host:
         ):
             self._send_for_task(*self._task.next_request(self._pacing.chunk_bytes), now_s)
         data, self._outgoing = bytes(self._outgoing), bytearray()
-        return data
+        return queued + data
 
     def report(self, now_s: float, wake_fd: int | None = None) -> Report:
         return Report(

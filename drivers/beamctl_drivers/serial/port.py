@@ -3,6 +3,7 @@
 import errno
 import os
 import termios
+import time
 from contextlib import suppress
 from importlib.util import find_spec
 
@@ -11,6 +12,8 @@ import serial
 from beamctl.errors import BeamctlError, InputError
 
 _WRITE_TIMEOUT_S = 0.25
+_DRAIN_TIMEOUT_S = 0.25
+_DRAIN_POLL_S = 0.005
 _MAX_READ_BYTES = 4096
 
 
@@ -25,13 +28,20 @@ def check_name(name: str) -> None:
 class Port:
     """`fd` is None for the URL forms that have no descriptor to wait on."""
 
-    def __init__(self, name: str, baud: int) -> None:
+    def __init__(self, name: str, baud: int, *, dtr: bool = True, rts: bool = True) -> None:
         # pyserial's RFC 2217 client refuses a write timeout; its socket has one of its own.
         write_timeout_s = None if name.lower().startswith("rfc2217:") else _WRITE_TIMEOUT_S
         try:
             self._serial = serial.serial_for_url(
-                name, baud, timeout=0, write_timeout=write_timeout_s, exclusive=True
+                name,
+                baud,
+                timeout=0,
+                write_timeout=write_timeout_s,
+                exclusive=True,
+                do_not_open=True,
             )
+            self._serial.dtr, self._serial.rts = dtr, rts
+            self._serial.open()
         except ValueError as error:
             raise BeamctlError(f"frontend.port {name}: {error}") from None
         except (OSError, termios.error) as error:
@@ -57,8 +67,16 @@ class Port:
             self._serial.write(data)
 
     def close(self) -> None:
-        # Closing a terminal waits for its output to drain, which on a dead line takes 30 s.
         if self.fd is not None and os.isatty(self.fd):
-            with suppress(termios.error):
-                self._serial.reset_output_buffer()
+            with suppress(OSError, termios.error):
+                self._drain()
         self._serial.close()
+
+    def _drain(self) -> None:
+        """Give a last mute time to leave. Closing would wait too, but for 30 s on a dead line."""
+        deadline_s = time.monotonic() + _DRAIN_TIMEOUT_S
+        while self._serial.out_waiting:
+            if time.monotonic() > deadline_s:
+                self._serial.reset_output_buffer()
+                return
+            time.sleep(_DRAIN_POLL_S)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,7 +61,7 @@ class Capabilities:
     """What a device can do. None sets no limit.
 
     A device that `wants_covariance` makes its own waveforms. One with `continuous_phase` has no
-    phase steps, so calibration is applied to it at 16 bits instead of the codes' own.
+    phase steps, so calibrated codes reach it at 16 bits instead of their own.
     """
 
     elements: int | None = None
@@ -140,7 +140,13 @@ class Driver(ABC):
     tens of milliseconds. If one raises, the driver is closed, opened again and given the current
     state. From `open`, an `OSError` means that the device is absent, and a `BeamctlError` that
     the service must not start.
+
+    A call that lasts 2 s (30 s for `open` and `close`) stops the service. Only then is the driver
+    entered from a second thread, for a last `mute`.
     """
+
+    corrects_phase_exactly: ClassVar[bool] = False
+    """Whether the device takes any phase, so that calibration need not be rounded to a step."""
 
     @abstractmethod
     def open(self, requirements: Requirements) -> None:

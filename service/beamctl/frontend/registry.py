@@ -32,6 +32,11 @@ def make_driver(name: str, options: Mapping[str, object]) -> Driver:
         raise InputError(f"the {name} driver refused its settings: {error}") from error
 
 
+def corrects_phase_exactly(name: str) -> bool:
+    """Whether calibration leaves no phase error on this driver, for the codes to allow for."""
+    return _load(name)[0].corrects_phase_exactly
+
+
 def _load(name: str) -> tuple[type[Driver], Mapping[str, inspect.Parameter]]:
     installed = entry_points(group=_GROUP)
     if name not in installed.names:

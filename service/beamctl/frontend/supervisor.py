@@ -1,13 +1,15 @@
 """Keeps a driver's device in the state that the controller wants, through faults and outages.
 
-It has no thread and no clock of its own: `step` is given the order and the time.
+It has no thread of its own: `step` is given the order and the time. `clock` only times latches.
 """
 
 import math
-from collections import Counter
+import time
+from collections import Counter, deque
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,21 +25,26 @@ from beamctl.frontend.interface import (
     Requirements,
     Transmission,
 )
+from beamctl.frontend.reports import BadReportError, plain_report, plain_text
 from beamctl.model.checks import MAX_PHASE_BITS
 
 _REOPEN_S = 0.2
+_MUTE_TIMEOUT_S = 2.0
+_MAX_LATCH_TIMES = 4096
 
 
 class Order(NamedTuple):
     """What the controller wants: mute number `ticket` and then, if there is one, a design.
 
-    The control loop counts as healthy until `healthy_until_s`.
+    The control loop counts as healthy until `healthy_until_s`. It handed over the design at
+    `submitted_s`.
     """
 
     requirements: Requirements
     ticket: int = 0
     transmission: Transmission | None = None
     healthy_until_s: float = -math.inf
+    submitted_s: float = 0.0
 
 
 class _Instruction(NamedTuple):
@@ -45,24 +52,37 @@ class _Instruction(NamedTuple):
 
     ticket: int
     design: Transmission | None
+    submitted_s: float = 0.0
 
 
 class Supervisor:
     """After each `step`, `state` and `confirmed_ticket` hold what the device has confirmed, and
     `report` the driver's last word. The next step is due at `due_s`.
+
+    `call` numbers and names the latest call to the driver, so that another thread can see it stick.
     """
 
-    def __init__(self, driver: Driver, calibration: Calibration | None = None) -> None:
+    def __init__(
+        self,
+        driver: Driver,
+        calibration: Calibration | None = None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
         self.state = LinkState()
         self.report = Report(link="connecting")
         self.confirmed_ticket = -1
         self.due_s = -math.inf
+        self.call = 0, "open"
+        self.may_be_on_air = False
+        self.latch_times_ms: deque[float] = deque(maxlen=_MAX_LATCH_TIMES)
         self._driver = driver
         self._calibration = calibration
+        self._clock = clock
         self._counters = Counter(latched=0, mutes=0, connections=0, driver_errors=0)
         self._is_open = False
         self._heartbeat_due_s = -math.inf
         self._sent: _Instruction | None = None
+        self._sent_s = 0.0
         self._unconfirmed = False
         self._muted: bool | None = None
         self._muted_ticket = -1
@@ -74,13 +94,18 @@ class Supervisor:
         """Whether a new design would go out at once. If not, a later step picks it up."""
         return self.report.link == "up" and not self._unconfirmed
 
+    def waiting_ms(self, now_s: float) -> float:
+        """How long the device has had a design without confirming it."""
+        is_waiting = self._unconfirmed and (sent := self._sent) and sent.design
+        return 1000 * (now_s - self._sent_s) if is_waiting else 0.0
+
     def step(self, order: Order, now_s: float) -> None:
         """Give at most one instruction, so that each one follows a fresh look at the order."""
         try:
             if self._is_open:
                 self._drive(order, now_s)
             elif now_s >= self.due_s:
-                self._driver.open(order.requirements)
+                self._call("open", order.requirements)
                 self._is_open = True
         except Exception as error:
             self._recover(error)
@@ -94,19 +119,31 @@ class Supervisor:
         if self._is_open:
             self._is_open = False
             if self._unconfirmed or not self._muted:
-                with suppress(Exception):
-                    self._driver.mute()
+                self.try_mute()
             with suppress(Exception):
-                self._driver.close()
+                self._call("close")
+
+    def try_mute(self) -> None:
+        """Mute a driver that is in trouble. The `poll` is for one that only queues its output."""
+        with suppress(Exception):
+            self._call("mute")
+            self._call("poll")
+
+    def _call(self, method: str, *arguments: object) -> Any:
+        self.call = self.call[0] + 1, method
+        return getattr(self._driver, method)(*arguments)
 
     def _drive(self, order: Order, now_s: float) -> None:
         if instruction := self._next_instruction(order, now_s):
-            self._instruct(instruction)
+            self._instruct(instruction, now_s)
         healthy = now_s < order.healthy_until_s
         if healthy and now_s >= self._heartbeat_due_s:
             self._heartbeat_due_s = now_s + HEARTBEAT_PERIOD_S
-            self._driver.heartbeat()
+            self._call("heartbeat")
         self._poll()
+        is_muting = self._unconfirmed and self._sent and self._sent.design is None
+        if is_muting and now_s - self._sent_s > _MUTE_TIMEOUT_S:
+            raise OSError(f"the device did not confirm a mute within {_MUTE_TIMEOUT_S:g} s")
         if self._next_instruction(order, now_s):
             self.due_s = now_s
         else:
@@ -123,17 +160,20 @@ class Supervisor:
             return _Instruction(order.ticket, None)
         if wanted is sent.design or self._unconfirmed or now_s >= order.healthy_until_s:
             return None
-        return _Instruction(order.ticket, wanted)
+        return _Instruction(order.ticket, wanted, order.submitted_s)
 
-    def _instruct(self, instruction: _Instruction) -> None:
-        self._sent, self._unconfirmed = instruction, True
+    def _instruct(self, instruction: _Instruction, now_s: float) -> None:
+        self._sent_s, self._sent, self._unconfirmed = now_s, instruction, True
         if instruction.design is None:
-            self._driver.mute()
+            self._call("mute")
         else:
-            self._driver.transmit(self._calibrated(instruction.design))
+            self.may_be_on_air = True
+            self._call("transmit", self._calibrated(instruction.design))
 
     def _allowed(self, order: Order, now_s: float) -> Transmission | None:
-        """The ordered design, unless the device cannot take it or the control loop has hung."""
+        """The ordered design, unless the device cannot take it, it drives an element that the
+        device reports as failed, or the control loop has hung.
+        """
         capabilities, design = self.report.capabilities, order.transmission
         self._mismatch = capabilities.mismatch(order.requirements)
         is_new = design is not (self._sent and self._sent.design)
@@ -142,16 +182,25 @@ class Supervisor:
             active = int(np.count_nonzero(design.mask))
             needs = Requirements(elements, active, design.phase_bits, length)
             self._mismatch = capabilities.mismatch(needs)
-        return None if self._mismatch or now_s >= order.healthy_until_s + WATCHDOG_S else design
+        if design is None or self._mismatch or now_s >= order.healthy_until_s + WATCHDOG_S:
+            return None
+        mask = design.mask
+        return None if any(0 <= m < len(mask) and mask[m] for m in self.report.failed) else design
 
     def _calibrated(self, design: Transmission) -> Transmission:
         if self._calibration is None:
             return design
-        bits = MAX_PHASE_BITS if self.report.capabilities.continuous_phase else design.phase_bits
-        return self._calibration.compensate(design, bits)
+        if self._driver.corrects_phase_exactly:
+            return self._calibration.compensate(design, MAX_PHASE_BITS)
+        # The codes were chosen for the error that whole steps leave, so that error must stay.
+        design = self._calibration.compensate(design, design.phase_bits)
+        if self.report.capabilities.continuous_phase:
+            codes = (design.codes << (MAX_PHASE_BITS - design.phase_bits)).astype(np.uint16)
+            return replace(design, codes=codes, phase_bits=MAX_PHASE_BITS)
+        return design
 
     def _poll(self) -> None:
-        previous, self.report = self.report, self._driver.poll()
+        previous, self.report = self.report, plain_report(self._call("poll"))
         if self.report.link != "up":
             self._forget()
         elif previous.link != "up":
@@ -163,9 +212,11 @@ class Supervisor:
         self._unconfirmed = False
         self._muted = sent.design is None
         if sent.design is None:
-            self._muted_ticket = sent.ticket
+            self._muted_ticket, self.may_be_on_air = sent.ticket, False
             self._counters["mutes"] += 1
         else:
+            if sent.design.seq != self._confirmed_seq:
+                self.latch_times_ms.append(1000 * (self._clock() - sent.submitted_s))
             self._confirmed_seq = sent.design.seq
             self._counters["latched"] += 1
 
@@ -176,13 +227,15 @@ class Supervisor:
 
     def _recover(self, error: Exception) -> None:
         link: Link = "refused" if isinstance(error, BeamctlError) else "down"
-        expected = isinstance(error, (BeamctlError, OSError))
-        detail = str(error) if expected else f"the driver failed: {error!r}"
+        expected = isinstance(error, (BeamctlError, OSError, BadReportError))
+        detail = plain_text(str(error) if expected else f"the driver failed: {error!r}")
         if self._is_open:
             self._counters["driver_errors"] += 1
+        self.report = replace(self.report, link=link, detail=detail, wake_fd=None)
+        # Said now, since releasing a device that does not answer can take seconds.
+        self.state = replace(self._summary(), muted=None)
         self.close()
         self._forget()
-        self.report = replace(self.report, link=link, detail=detail, wake_fd=None)
 
     def _summary(self) -> LinkState:
         report = self.report
