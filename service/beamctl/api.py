@@ -48,6 +48,7 @@ def design(
     real_covariance: bool = False,
     real_cross_term: bool = False,
     progress: Callable[[int, int, float], None] | None = None,
+    phase_errors_deg: Sequence[float] | None = None,
 ) -> Design:
     """Choose `active` of `elements` antennas, and their covariance, to light `targets`.
 
@@ -71,6 +72,7 @@ def design(
             bool(mirrored),
             _tuple("failed", failed) or (),
             _tuple("gains", gains),
+            _tuple("phase_errors_deg", phase_errors_deg),
         )
     except TypeError as error:
         raise InputError(f"the array must be described by plain numbers: {error}") from None

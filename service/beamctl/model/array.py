@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,7 @@ from beamctl.model.checks import MAX_APERTURE_WAVELENGTHS, MAX_ELEMENTS, number,
 # Power hides between grid points when the step exceeds this, divided by the aperture.
 _GRID_STEP_DEG_WAVELENGTHS = 11.25
 MAX_LATTICE_SITES = 512
+_LEAST_RATIO = 1e-30  # an exact null reads −300 dB, which every file format can hold
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,9 @@ class Array:
     """`M` elements on a line. An element that is on radiates `power / M`.
 
     `failed` lists the elements (from 0) that no mask may use. `gains` holds each element's
-    amplitude gain as a ratio; None means all ones.
+    amplitude gain as a ratio; None means all ones. `phase_errors_deg` holds each element's phase
+    error, of which the front end cancels the nearest whole number of code steps. Leave it out for
+    a device that cancels all of it.
     """
 
     positions_wavelengths: tuple[float, ...]
@@ -28,6 +31,7 @@ class Array:
     mirrored: bool = False
     failed: tuple[int, ...] = ()
     gains: tuple[float, ...] | None = None
+    phase_errors_deg: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         positions = self.positions_wavelengths
@@ -44,11 +48,14 @@ class Array:
         number("power", self.power, 1e-12, 1e12)
         for element in self.failed:
             whole("each of failed", element, 0, self.elements - 1)
-        if self.gains is not None:
-            if len(self.gains) != self.elements:
-                raise InputError(f"gains has {len(self.gains)} values for {self.elements} elements")
-            for gain in self.gains:
-                number("each of gains", gain, 1e-3, 1e3)
+        for name, values, low, high in (
+            ("gains", self.gains, 1e-3, 1e3),
+            ("phase_errors_deg", self.phase_errors_deg, -math.inf, math.inf),
+        ):
+            if values is not None and len(values) != self.elements:
+                raise InputError(f"{name} has {len(values)} values for {self.elements} elements")
+            for value in values or ():
+                number(f"each of {name}", value, low, high)
 
     @staticmethod
     def uniform_positions(elements: int, spacing_wavelengths: float = 0.5) -> tuple[float, ...]:
@@ -80,6 +87,11 @@ class Array:
         return np.ones(self.elements) if self.gains is None else np.array(self.gains, dtype=float)
 
     @cached_property
+    def ideal_amplitude(self) -> float:
+        """The amplitude gain of the element that 0 dB refers to: the median one."""
+        return float(np.median(self.amplitudes))
+
+    @cached_property
     def lattice_step_wavelengths(self) -> float | None:
         """The longest step that every separation is a multiple of; None if irregular."""
         offsets = np.sort(self.signed_positions) - self.signed_positions.min()
@@ -107,3 +119,35 @@ class Array:
         """`P(θ) = aᴴ R a` at each azimuth."""
         a = self.steering(azimuth_deg)
         return np.asarray((a.conj() * (np.asarray(covariance) @ a)).sum(axis=0).real)
+
+    def leftover_steps(self, phase_bits: int) -> NDArray[np.float64]:
+        """The part of each phase error that the front end cannot cancel: up to half a code step."""
+        steps = np.array(self.phase_errors_deg or [0.0] * self.elements) / 360 % 1 * 2**phase_bits
+        return np.asarray(steps - np.rint(steps))
+
+    def on_air(
+        self, mask: ArrayLike, codes: NDArray[np.uint16], phase_bits: int
+    ) -> NDArray[np.complex128]:
+        """The `M×L` factor `V` of what published codes radiate after calibration: `R = V Vᴴ`."""
+        scale = np.asarray(mask) * math.sqrt(self.power / codes.size)
+        if self.phase_errors_deg is not None:
+            scale = scale * np.exp(2j * np.pi / 2**phase_bits * self.leftover_steps(phase_bits))
+        return np.asarray(scale[:, None] * code_phasors(phase_bits).take(codes))
+
+    def gain_db(
+        self, factor: NDArray[np.complex128], azimuth_deg: ArrayLike
+    ) -> NDArray[np.float64]:
+        """`P / tr(R)` for `R = V Vᴴ`: 0 dB is that of ideal, uncorrelated elements."""
+        fields = (self.steering(azimuth_deg).conj().T @ factor).view(np.float64)
+        even = np.vdot(factor, factor).real * self.ideal_amplitude**2 or 1.0
+        return decibels(np.einsum("kl,kl->k", fields, fields) / even)
+
+
+@cache
+def code_phasors(phase_bits: int) -> NDArray[np.complex128]:
+    """`exp(j2π · code / 2^phase_bits)` for every code."""
+    return np.exp(2j * np.pi * np.arange(2**phase_bits) / 2**phase_bits)
+
+
+def decibels(power_ratio: ArrayLike) -> NDArray[np.float64]:
+    return np.asarray(10 * np.log10(np.maximum(power_ratio, _LEAST_RATIO)))

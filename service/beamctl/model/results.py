@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,12 +36,19 @@ class Design:
         """`J/α²`: the error relative to beam height, which compares across element counts."""
         return self.cost / self.alpha**2 if self.alpha > 0 else math.inf
 
+    @cached_property
+    def factor(self) -> NDArray[np.complex128]:
+        """`V`, with `M` rows, such that the covariance is `V Vᴴ`."""
+        values, vectors = np.linalg.eigh(self.covariance)
+        kept = values > 1e-12 * values[-1]
+        return np.ascontiguousarray(vectors[:, kept] * np.sqrt(values[kept]), np.complex128)
+
 
 @dataclass(frozen=True, eq=False)
 class Waveform:
-    """Phase codes, `M×L`, and the cost `J` of their covariance as quantised.
+    """Phase codes, `M×L`, with their cost `J` and each target's gain, as quantised and on air.
 
-    The codes of an element that is off are zero.
+    The codes of an element that is off are zero. `warnings` adds to the design's own.
     """
 
     codes: NDArray[np.uint16] = field(repr=False)
@@ -48,6 +56,8 @@ class Waveform:
     cost: float
     mask: NDArray[np.int64] = field(repr=False)
     power: float
+    gain_db: tuple[float, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def samples(self) -> NDArray[np.complex128]:

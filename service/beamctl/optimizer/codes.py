@@ -67,7 +67,9 @@ class Synthesiser:
         floor = float(design.problem.goal.search_floor)
         cost = synthesise(self._tables.model, self._codes, until_s, floor, out)
         cost *= (array.power / array.elements) ** 2
-        return Waveform(out, self._phase_bits, cost, design.mask, array.power)
+        on_air = array.on_air(design.mask, out, self._phase_bits)
+        gain_db = tuple(array.gain_db(on_air, design.problem.target_deg).tolist())
+        return Waveform(out, self._phase_bits, cost, design.mask, array.power, gain_db)
 
 
 def _orthogonal_sequences(count: int, length: int) -> NDArray[np.complex128]:
