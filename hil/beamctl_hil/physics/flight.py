@@ -8,10 +8,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamctl.errors import InputError
-from beamctl.files.table import read_table
+from beamctl.files.columns import Column
+from beamctl.files.table import Row, read_table
+from beamctl.files.text import warn
+from beamctl.files.times import TIME, read_times
 from beamctl_hil.physics.pose import Pose
 
 _COLUMNS = ("north_m", "east_m", "up_m", "roll_deg", "pitch_deg", "yaw_deg")
+_AXES = "x, y and z may point north, east and down, or east, north and up; name them so"
+_YAW = Column("yaw_deg", ("heading", "hdg", "psi"))
+_OPTIONAL = (
+    Column("north_m", ("northing", "pos_n", "pn"), ("south",), {"x": _AXES, "pos_x": _AXES}),
+    Column("east_m", ("easting", "pos_e", "pe"), ("west",), {"y": _AXES, "pos_y": _AXES}),
+    Column(
+        "up_m",
+        ("alt", "altitude", "height"),
+        ("down", "pos_d", "pd"),
+        {"z": _AXES, "pos_z": _AXES},
+    ),
+    Column("roll_deg", ("bank", "phi")),
+    Column("pitch_deg", ("theta",)),
+    Column("latitude_deg", ("lat",), unit_implied=True),
+    Column("longitude_deg", ("lon", "lng", "long"), unit_implied=True),
+)
+_EQUATOR_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_99e-3  # WGS 84
 _LARGEST = 1e7
 _RATE_SPAN_S = 0.02
 
@@ -69,12 +89,18 @@ class RecordedFlight:
 
 def read_flight(path: str) -> RecordedFlight:
     """Rows of `time_s` and `yaw_deg`, in any order. A column that is absent is zero."""
-    rows = read_table(path, ["time_s", "yaw_deg"], _COLUMNS[:-1])
-    given = {name for name in _COLUMNS if any(row.text(name) for row in rows)} | {"yaw_deg"}
+    rows = read_table(path, [TIME, _YAW], _OPTIONAL)
+    given = {name for name in rows.columns if any(row.text(name) for row in rows)} | {"yaw_deg"}
+    geographic = given & {"latitude_deg", "longitude_deg"} and not given & {"north_m", "east_m"}
+    if rows.ignored and not given.issuperset(_COLUMNS[2:] if geographic else _COLUMNS):
+        warn(rows.ignored_warning())
+    times = read_times(rows)
+    origin = rows[times.index(min(times))] if geographic else None
     poses: dict[float, list[float]] = {}
-    for row in rows:
-        time_s = row.number("time_s")
+    for row, time_s in zip(rows, times, strict=True):
         values = [row.number(name) if name in given else 0.0 for name in _COLUMNS]
+        if origin:
+            values[:2] = _north_east_m(row, origin)
         for name, value in zip(_COLUMNS, values, strict=True):
             if abs(value) > _LARGEST:
                 raise row.error(f"{name} must be within ±{_LARGEST:g}, not {value:g}")
@@ -86,3 +112,17 @@ def read_flight(path: str) -> RecordedFlight:
     columns = np.array([poses[time_s] for time_s in times_s]).T.copy()
     columns[3:] = np.unwrap(columns[3:], period=360)
     return RecordedFlight(times_s - times_s[0], columns)
+
+
+def _north_east_m(row: Row, origin: Row) -> tuple[float, float]:
+    """A latitude and longitude on the flat map around `origin`."""
+    latitude_deg, longitude_deg = row.number("latitude_deg"), row.number("longitude_deg")
+    if abs(latitude_deg) > 90 or abs(longitude_deg) > 360:
+        raise row.error("latitude and longitude must be in degrees; for MAVLink's, write lat_degE7")
+    origin_rad = math.radians(origin.number("latitude_deg"))
+    squash = 1 - _ECCENTRICITY_SQUARED * math.sin(origin_rad) ** 2
+    across_m = _EQUATOR_M / math.sqrt(squash)
+    along_m = across_m * (1 - _ECCENTRICITY_SQUARED) / squash
+    east_rad = math.radians(math.remainder(longitude_deg - origin.number("longitude_deg"), 360))
+    north_rad = math.radians(latitude_deg) - origin_rad
+    return along_m * north_rad, across_m * math.cos(origin_rad) * east_rad

@@ -30,11 +30,11 @@ def run(args: argparse.Namespace) -> int:
     progress = Progress()
     if not is_cached("exact" if args.method == "exact" else "codes"):
         progress.tell("compiling the solver, once; `beamctl compile` does this ahead of time")
-    try:
+    limit = "" if args.budget_ms else " (--budget-ms limits it)"
+    with progress.during(f"searching{limit}"):
         result = design(**request, progress=_ProofProgress(progress))
-    finally:
-        progress.clear()
-    waveform = synthesize(result, args.length, args.phase_bits)
+    with progress.during("making the codes"):
+        waveform = synthesize(result, args.length, args.phase_bits)
 
     for warning in result.warnings:
         progress.tell(f"beamctl: warning: {warning}")

@@ -2,10 +2,13 @@
 
 import math
 import sys
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 _TERMINAL_PERIOD_S, _LOG_PERIOD_S = 0.2, 2.0
+_PATIENCE_S = 1.5
 _ERASE_LINE = "\r\x1b[K"
 
 
@@ -16,7 +19,7 @@ class Progress:
         self._now_s = now_s
         self._terminal = sys.stderr.isatty()
         self._period_s = _TERMINAL_PERIOD_S if self._terminal else log_period_s
-        self._told_s = self._shown_s = now_s()
+        self._told_s = self._shown_s = self._advanced_s = now_s()
         self._drawn = False
 
     def tell(self, news: str) -> None:
@@ -40,6 +43,25 @@ class Progress:
             left_s = (self._now_s() - self._told_s) * (total / done - 1)
             words += f", about {_duration(left_s)} left"
         self.show(words)
+        self._advanced_s = self._shown_s
+
+    @contextmanager
+    def during(self, work: str) -> Iterator[None]:
+        """Show how long `work` has run, whenever nothing else has been shown for a while."""
+        started_s, done = self._now_s(), threading.Event()
+
+        def tick() -> None:
+            while not done.wait(self._period_s):
+                if (now_s := self._now_s()) - max(self._advanced_s, started_s) >= _PATIENCE_S:
+                    self.show(f"  {work}: {_duration(now_s - started_s)} so far")
+
+        (ticker := threading.Thread(target=tick, daemon=True)).start()
+        try:
+            yield
+        finally:
+            done.set()
+            ticker.join()
+            self.clear()
 
     def clear(self) -> None:
         if self._drawn:

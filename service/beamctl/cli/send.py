@@ -7,18 +7,30 @@ import sys
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from beamctl.cli import connection
 from beamctl.client import Client
 from beamctl.errors import BeamctlError, InputError
+from beamctl.files.columns import Column
 from beamctl.files.table import Row, read_table
-from beamctl.files.text import printable
+from beamctl.files.text import printable, warn
+from beamctl.files.times import TIME, read_times
 from beamctl.model.checks import MAX_TARGETS
-from beamctl.protocol.inbound import MAX_TIME_S, parse_target
+from beamctl.protocol.inbound import parse_target
 from beamctl.protocol.untrusted import Refusal, name
 from beamctl.protocol.wire import Message
 
-_TARGET_NUMBERS = ("width_deg", "weight", "sigma_deg", "rate_deg_s")
+_AZIMUTH = Column("azimuth_deg", ("az", "azim"))
+_ID = Column("id", ("track_id", "target_id", "track", "target"))
+_OPTIONAL = (
+    Column("width_deg", ("beam_width",)),
+    Column("weight"),
+    Column("sigma_deg", ("std", "azimuth_sigma", "az_sigma", "azimuth_std", "az_std")),
+    Column("rate_deg_s", ("azimuth_rate", "az_rate", "angular_rate")),
+)
+_TARGET_NUMBERS = [column.name for column in _OPTIONAL]
+_SAME_LOOK_S = 0.005
 _PROGRESS_PERIOD_S = 5.0
 
 
@@ -56,10 +68,8 @@ def run(args: argparse.Namespace) -> int:
 def read_updates(path: str) -> list[tuple[float, list[Message]]]:
     """Each time in the file with its targets, in order of time."""
     updates: dict[float, list[Message]] = {}
-    for row in read_table(path, ["time_s", "azimuth_deg"], ["id", *_TARGET_NUMBERS]):
-        time_s = row.number("time_s")
-        if abs(time_s) > MAX_TIME_S:
-            raise row.error(f"time_s is over {MAX_TIME_S:g}; is it in seconds?")
+    rows = read_table(path, [TIME, _AZIMUTH], [_ID, *_OPTIONAL])
+    for row, time_s in zip(rows, read_times(rows), strict=True):
         targets = updates.setdefault(time_s, [])
         # A row with a time alone stands for an empty list.
         if any(row.text(column) for column in ("id", "azimuth_deg", *_TARGET_NUMBERS)):
@@ -68,7 +78,34 @@ def read_updates(path: str) -> list[tuple[float, list[Message]]]:
             raise row.error(f"there are more than {MAX_TARGETS} targets at time_s {time_s:g}")
     if not updates:
         raise InputError(f"{path}: has no rows")
-    return sorted(updates.items())
+    ordered = sorted(updates.items())
+    if rows.ignored:
+        warn(rows.ignored_warning())
+    if staggered := _staggered(ordered):
+        warn(
+            f"{path}: the targets at time_s {staggered[0]:.13g} and {staggered[1]:.13g} look like "
+            "one list, but each time replaces the whole list; give the rows of a list one time"
+        )
+    return ordered
+
+
+def _staggered(updates: Sequence[tuple[float, list[Message]]]) -> tuple[float, float] | None:
+    """The first two times whose tracks differ wholly, and take turns or all but coincide."""
+    ids = [{target.get("id") for target in targets} for _, targets in updates]
+    last_seen = {each: index for index, named in enumerate(ids) for each in named}
+    spans = list(pairwise(time_s for time_s, _ in updates))
+    longest_s = max((after_s - before_s for before_s, after_s in spans), default=0)
+    for index, (before_s, after_s) in enumerate(spans):
+        before, after = ids[index : index + 2]
+        close = after_s - before_s <= _SAME_LOOK_S
+        if before == after == {None}:
+            if close and after_s - before_s < longest_s / 10:
+                return before_s, after_s
+        elif before and after and before.isdisjoint(after):
+            returns = any(last_seen[each] > index for each in before)
+            if close or returns:
+                return before_s, after_s
+    return None
 
 
 def _target(row: Row) -> Message:

@@ -4,13 +4,17 @@ The header is the first line that holds every required column, and it settles th
 """
 
 import csv
+import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 
 from beamctl.errors import InputError
+from beamctl.files.columns import Column, spelling
 from beamctl.files.numbers import decimal_marks, parse_number
 from beamctl.files.text import (
     NOT_UTF8,
@@ -28,12 +32,23 @@ MAX_LINE_CHARACTERS = 65_536
 MAX_LINES_ABOVE_HEADER = 100
 # Each separator, with the decimal mark that goes with it when no cell shows one.
 _SEPARATORS = {",": ".", ";": ",", "\t": ".", "|": "."}
+_WITH_UNIT = re.compile(r"(.*[\d.])\s*((?:°|[^\W\d_])(?:[^\W\d_]|/)*)")
+
+
+class _Source(NamedTuple):
+    """Where a column's values stand in the file. `unit_size` is None until a unit is stated."""
+
+    column: Column
+    position: int
+    sign: int
+    unit_size: float | None
 
 
 @dataclass(slots=True)
 class _Layout:
     path: Location
-    columns: Mapping[str, int]
+    titles: Sequence[str]
+    sources: dict[str, list[_Source]]
     decimal_mark: str = ""
 
 
@@ -47,12 +62,8 @@ class Row:
 
     def text(self, name: str) -> str:
         """The trimmed cell; empty if it is blank or its optional column is absent."""
-        cell = self._cell(name)
-        if is_undecoded(cell):
-            raise self.error(f"{name} {NOT_UTF8}")
-        if "\n" in cell:
-            raise self.error(f"{name} runs over several lines; is there a stray quote?")
-        return cell
+        sources = self._layout.sources.get(name)
+        return self._text(sources[0]) if sources else ""
 
     def number(self, name: str) -> float:
         value = self.optional_number(name)
@@ -61,103 +72,182 @@ class Row:
         return value
 
     def optional_number(self, name: str) -> float | None:
-        cell = self.text(name)
-        try:
-            return parse_number(cell, self._layout.decimal_mark) if cell else None
-        except ValueError as cause:
-            raise self.error(f"{name} '{printable(cell, 40)}' {cause}") from None
+        """The value in the unit that `name` ends in. Columns that repeat it must agree."""
+        value = None
+        for source in self._layout.sources.get(name, ()):
+            if cell := self._text(source):
+                found = self._convert(cell, source)
+                if value is None:
+                    value = found
+                elif not math.isclose(value, found, rel_tol=1e-3, abs_tol=1e-2):
+                    raise self.error(f"two columns give {name}, as {value:g} and {found:g}")
+        return value
 
     def error(self, cause: str) -> InputError:
         return line_error(self._layout.path, self.line, cause)
 
-    def _cell(self, name: str) -> str:
-        index = self._layout.columns.get(name)
-        return "" if index is None or index >= len(self._cells) else self._cells[index]
+    def _convert(self, cell: str, source: _Source) -> float:
+        name, units, size = source.column.name, source.column.units, source.unit_size
+        try:
+            digits, unit = _split_unit(cell)
+            stated = units.get(unit)
+            if stated and size and stated != size:
+                raise ValueError("is in another unit than its column")
+            value = parse_number(digits if stated else cell, self._layout.decimal_mark)
+            if not (size := size or stated):
+                title = printable(self._layout.titles[source.position], 40)
+                raise ValueError(f"has no unit: add it to the header '{title}', as in {name}")
+            if not math.isfinite(value * size):
+                raise ValueError("is too large")
+        except ValueError as cause:
+            raise self.error(f"{name} '{printable(cell, 40)}' {cause}") from None
+        return source.sign * value * size
+
+    def _text(self, source: _Source) -> str:
+        cell = self._cell(source)
+        if is_undecoded(cell):
+            raise self.error(f"{source.column.name} {NOT_UTF8}")
+        if "\n" in cell:
+            raise self.error(f"{source.column.name} runs over several lines; is a quote stray?")
+        return cell
+
+    def _cell(self, source: _Source) -> str:
+        return self._cells[source.position] if source.position < len(self._cells) else ""
+
+
+class Table(list[Row]):
+    """A file's rows, with the `columns` that it has and the titles of those that were `ignored`."""
+
+    def __init__(self, rows: Iterable[Row], layout: _Layout) -> None:
+        super().__init__(rows)
+        used = {source.position for sources in layout.sources.values() for source in sources}
+        self.columns = set(layout.sources)
+        self.ignored = [title for i, title in enumerate(layout.titles) if title and i not in used]
+        self._path = layout.path
+
+    def ignored_warning(self) -> str:
+        return f"{self._path}: these columns are not read: {printable(', '.join(self.ignored))}"
 
 
 @dataclass(frozen=True)
 class _Header:
     line: int
     separator: str
-    names: list[str]
+    titles: list[str]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """A cell that holds another separator is not one name, whatever its letters spell."""
+        return ["?" if re.search("[,;\t|]", title) else spelling(title) for title in self.titles]
 
 
-def read_table(path: Location, required: Sequence[str], optional: Sequence[str] = ()) -> list[Row]:
-    """The data rows of a CSV file, which may be none. Columns not asked for are ignored."""
+def read_table(
+    path: Location, required: Sequence[Column | str], optional: Sequence[Column | str] = ()
+) -> Table:
+    """The data rows of a CSV file, which may be none. A name is a column with no aliases."""
     lines = read_text_leniently(path, max_bytes=MAX_BYTES).split("\n", MAX_ROWS)
     if "\n" in lines[-1]:
         raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} lines")
     for number, line in enumerate(lines, 1):
         if len(line) > MAX_LINE_CHARACTERS:
             raise line_error(path, number, f"is over {MAX_LINE_CHARACTERS:,} characters long")
-    header = _find_header(path, lines, required, optional)
-    layout = _Layout(path, _columns(path, header, [*required, *optional]))
+    wanted = [Column(each) if isinstance(each, str) else each for each in (*required, *optional)]
+    header = _find_header(path, lines, wanted[: len(required)], wanted)
+    layout = _Layout(path, header.titles, _sources(path, header, wanted))
     rows = [Row(line, cells, layout) for line, cells in _records(path, lines, header)]
-    marks = decimal_marks(row._cell(name) for row in rows for name in layout.columns)
+    if rows and _take_units(rows[0], layout):
+        del rows[0]
+    cells = (row._cell(each) for row in rows for each in chain(*layout.sources.values()))
+    marks = decimal_marks(_split_unit(cell)[0] for cell in cells)
     if len(marks) < 2:
         layout.decimal_mark = marks.pop() if marks else _SEPARATORS[header.separator]
-    return rows
+    return Table(rows, layout)
 
 
-def _column_name(cell: str) -> str:
-    """`Azimuth (deg)`, `azimuthDeg` and `AZIMUTH_DEG` all name `azimuth_deg`."""
-    return "".join(re.findall(r"[^\W_]+", cell.casefold().replace("°", "deg")))
+def _split_unit(cell: str) -> tuple[str, str]:
+    found = None if cell[-1:].isdigit() else _WITH_UNIT.fullmatch(cell[:100])
+    return (found[1], spelling(found[2])) if found and len(cell) <= 100 else (cell, "")
 
 
-def _column_names(line: str, separator: str) -> list[str]:
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    names = cells[:MAX_COLUMNS]
-    # A cell that holds another separator is not one name, whatever its letters spell.
-    return ["?" if re.search("[,;\t|]", name.strip()) else _column_name(name) for name in names]
+def _take_units(row: Row, layout: _Layout) -> bool:
+    """Whether `row` holds only units, as instruments write under the header. They then apply."""
+    stated = {}
+    for name, (source, *_) in layout.sources.items():
+        if source.column.units and (unit := spelling(row._cell(source))):
+            size = source.column.units.get(unit)
+            if size is None or source.unit_size not in (None, size):
+                return False
+            stated[name] = [source._replace(unit_size=size)]
+    layout.sources |= stated
+    return bool(stated)
 
 
 def _find_header(
-    path: Location, lines: Sequence[str], required: Sequence[str], optional: Sequence[str]
+    path: Location, lines: Sequence[str], required: Sequence[Column], wanted: Sequence[Column]
 ) -> _Header:
     candidates = [
-        _Header(number, separator, _column_names(line, separator))
+        _Header(number, separator, [cell.strip() for cell in cells[:MAX_COLUMNS]])
         for number, line in enumerate(lines[: MAX_LINES_ABOVE_HEADER + 1], 1)
         if line.strip()
         for separator in _SEPARATORS
+        for cells in csv.reader([line], delimiter=separator, skipinitialspace=True)
     ]
+    needs = ", ".join(column.name for column in required)
     if not candidates:
-        raise InputError(f"{path}: is empty; it needs the columns {', '.join(required)}")
+        raise InputError(f"{path}: is empty; it needs the columns {needs}")
 
-    def found(header: _Header, names: Sequence[str]) -> list[str]:
-        return [name for name in names if _column_name(name) in header.names]
+    def missing(header: _Header, columns: Sequence[Column]) -> list[str]:
+        return [each.name for each in columns if each.headers.keys().isdisjoint(header.names)]
 
-    # A comment may list the columns too. It serves as the header only if no other line does.
-    candidates.sort(key=lambda header: lines[header.line - 1].lstrip().startswith("#"))
-    best = max(candidates, key=lambda h: len(found(h, required or optional)))
-    present = found(best, required)
-    if missing := [name for name in required if name not in present]:
+    def rank(header: _Header) -> tuple[int, bool, int]:
+        """A comment may list the columns too. It is the header only if no other line is."""
+        commented = lines[header.line - 1].lstrip().startswith("#")
+        return len(missing(header, required or wanted)), commented, len(missing(header, wanted))
+
+    best = min(candidates, key=rank)
+    if absent := missing(best, required):
         raise line_error(
             path,
             best.line,
-            f"the header has no column {', '.join(missing)}; it needs {', '.join(required)} "
+            f"the header has no column {', '.join(absent)}; it needs {needs} "
             f"and reads '{printable(lines[best.line - 1], 80)}'",
         )
     return best
 
 
-def _columns(path: Location, header: _Header, wanted: Sequence[str]) -> dict[str, int]:
-    """Where each wanted column is. A near miss is refused, or its values would be lost."""
-    keys = {name: _column_name(name) for name in wanted}
-    others = [name for name in header.names if name not in keys.values()]
-    for name, key in keys.items():
-        if header.names.count(key) > 1:
-            raise line_error(path, header.line, f"the header has the column {name} twice")
-        if key not in header.names and (near := _near_misses(name, others)):
-            position = header.names.index(near[0]) + 1
-            raise line_error(path, header.line, f"column {position} is unknown; is it {name}?")
-    return {name: header.names.index(key) for name, key in keys.items() if key in header.names}
+def _sources(path: Location, header: _Header, wanted: Sequence[Column]) -> dict[str, list[_Source]]:
+    """Where each wanted column is: under its own name, or else under any other that is certain."""
+    own = {spelling(column.name) for column in wanted}
+    sources = {}
+    for column in wanted:
+        name = spelling(column.name)
+        if header.names.count(name) > 1:
+            raise line_error(path, header.line, f"the header has the column {column.name} twice")
+        names = {name} if name in header.names else column.headers.keys() - own
+        found = [
+            _Source(column, position, *column.headers[each])
+            for position, each in enumerate(header.names)
+            if each in names
+        ]
+        if len(found) > 1 and not column.units:
+            raise line_error(path, header.line, f"several columns could be {column.name}")
+        if found:
+            sources[column.name] = [each for each in found if each.unit_size] or found
+    known = {name for column in wanted for name in column.headers}
+    for column in (column for column in wanted if column.name not in sources):
+        for position, name in enumerate(header.names):
+            if name not in known and (cause := _doubt(column, name)):
+                title = printable(header.titles[position], 40)
+                raise line_error(path, header.line, f"column {position + 1} {cause} ('{title}')")
+    return sources
 
 
-def _near_misses(name: str, others: Sequence[str]) -> list[str]:
-    """The columns that look like `name` misspelt, without its unit, or in radians."""
-    stem = name.partition("_")[0]
-    unitless = [other for other in others if other in (stem, f"{stem}rad")]
-    return unitless or get_close_matches(_column_name(name), others, 1, 0.87)
+def _doubt(column: Column, name: str) -> str | None:
+    """Why a column may be the absent `column`. It is refused, or its values would be lost."""
+    if advice := column.advice(name):
+        return f"is uncertain: {advice}"
+    misspelt = get_close_matches(spelling(column.name), [name], 1, 0.87)
+    return f"is unknown; is it {column.name}?" if misspelt else None
 
 
 def _records(

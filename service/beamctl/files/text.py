@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import sys
 from os import PathLike
 
 from beamctl.errors import InputError
@@ -71,6 +72,11 @@ def printable(text: str, limit: int = 200) -> str:
     """`text` on one line of at most `limit` characters, with control characters spelt out."""
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[: limit + 1])
     return shown if len(shown) <= limit else (shown[: max(limit - 3, 0)] + "...")[:limit]
+
+
+def warn(sentence: str) -> None:
+    """Tell a command's user, on standard error."""
+    print(f"beamctl: warning: {printable(sentence, 1000)}", file=sys.stderr, flush=True)
 
 
 def _read_bytes(path: Location, max_bytes: int) -> bytes:

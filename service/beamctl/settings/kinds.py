@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 from typing import Any
 
@@ -95,18 +96,23 @@ def address(name: str, value: Any) -> str:
 
 
 def sectors(name: str, value: Any) -> tuple[QuietSector, ...]:
-    """Each sector is a table or `[from_deg, to_deg, weight]`; a lone one needs no outer list."""
-    if isinstance(value, list) and value and not isinstance(value[0], (list, tuple, Mapping)):
+    """Each sector is a table, `[from_deg, to_deg, weight]` or `"FROM:TO:WEIGHT"`."""
+    if isinstance(value, str) and ":" in value:
+        value = value.strip("[]").split(",")
+    if isinstance(value, list) and value and isinstance(value[0], (int, float)):
         value = [value]
     result: tuple[QuietSector, ...] = list_of(_sector, checks.MAX_QUIET_SECTORS)(name, value)
     return result
 
 
 def _sector(name: str, value: Any) -> QuietSector:
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = [float(part) for part in value.replace("−", "-").split(":")]
     if isinstance(value, (list, tuple)) and len(value) <= len(_SECTOR_KEYS):
         value = dict(zip(_SECTOR_KEYS, value, strict=False))
     if not isinstance(value, Mapping):
-        raise InputError(f"{name} must be [from_deg, to_deg] or [from_deg, to_deg, weight]")
+        raise InputError(f"{name} must be FROM:TO, FROM:TO:WEIGHT, a list of those or a table")
     given = {str(key).lower(): item for key, item in value.items()}
     for key in given:
         if key not in _SECTOR_KEYS:

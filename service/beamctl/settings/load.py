@@ -5,6 +5,7 @@ All three become one flat map of dotted names, which is checked whole.
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -66,6 +67,16 @@ def changed_names(changes: Mapping[str, Any]) -> list[str]:
     return list(_in_full(changes))
 
 
+def differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """`from` and `to` of each setting that differs between two results of `Settings.to_dict`."""
+    old, new = _flatten(before), _flatten(after)
+    return {
+        name: {"from": old.get(name), "to": new.get(name)}
+        for name in old | new
+        if old.get(name) != new.get(name)
+    }
+
+
 def parse_assignments(words: Sequence[str]) -> dict[str, Any]:
     """`KEY=VALUE` words. A value is TOML, JSON, a list without its brackets, or bare text."""
     values = {}
@@ -83,6 +94,8 @@ def parse_assignments(words: Sequence[str]) -> dict[str, Any]:
 def _parse_value(text: str) -> Any:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
+    if re.fullmatch(r"\[?[\d:., ]*:[\d:., ]*\]?", text):  # TOML would take it for a time.
+        return text
     for attempt in (
         lambda: tomllib.loads(f"value = {text}")["value"],
         lambda: json.loads(text),

@@ -1,4 +1,5 @@
 import fcntl
+import json
 import os
 import select
 import signal
@@ -10,6 +11,7 @@ import termios
 import pyte
 import pytest
 
+from beamctl.cli.main import main
 from beamctl.cli.terminal.layout import frame
 from beamctl.cli.terminal.pattern import MARGIN_COLUMNS
 from beamctl.cli.terminal.text import ASCII, UNICODE
@@ -146,6 +148,13 @@ def test_a_pipe_gets_plain_text_and_numba_is_never_imported(service):
     assert "\x1b" not in done.stdout
     assert "numpy" in done.stderr
     assert "numba" not in done.stderr
+
+
+def test_ctl_set_shows_what_it_changed(service, capsys):
+    assert main(["ctl", "set", "quiet=-70:-60", "budget_ms=10", *service.flags]) == 0
+    out, err = capsys.readouterr()
+    assert list(json.loads(out)["changed"]) == ["design.quiet"]
+    assert err.startswith('design.quiet: [] -> [{"from_deg": -70.0, "to_deg": -60.0')
 
 
 def test_a_pipe_with_no_service_says_so(tmp_path):
