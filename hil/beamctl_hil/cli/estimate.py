@@ -3,6 +3,7 @@
 import argparse
 import io
 import json
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import nullcontext
@@ -37,16 +38,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--false-alarm-rate",
         type=float,
-        default=1e-3,
         metavar="P",
-        help="the GLRT's chance of a peak in a look with no target (default: %(default)s)",
+        help="the GLRT's chance of a peak in a look with no target (default: 0.001)",
     )
     add(
         "--dynamic-range-db",
         type=float,
         default=60.0,
         metavar="DB",
-        help="the GLRT ignores echoes this far under the strongest (default: 60)",
+        help="ignore peaks this far under the strongest (default: 60)",
     )
     add("--json", action="store_true", help="print a line of JSON for each look")
     add("--spectra", metavar="FILE.npz", help="save the spectra of every look")
@@ -92,7 +92,10 @@ def _estimates(args: argparse.Namespace) -> Iterator[Estimate]:
         raise InputError(f"{args.transmitted}: has {len(sent)} looks; it needs 1 or {looks}")
     receive = _receive_array(args, elements)
     transmit = receive if sent is None else _transmit_array(args, sent.shape[1])
-    detector = Detector(transmit, receive, args.false_alarm_rate, args.dynamic_range_db)
+    rate = 1e-3 if args.false_alarm_rate is None else args.false_alarm_rate
+    detector = Detector(transmit, receive, rate, args.dynamic_range_db)
+    if sent is None and args.false_alarm_rate is not None:
+        print("warning: --false-alarm-rate has no effect without --transmitted", file=sys.stderr)
     for index, look in enumerate(received):
         try:
             reference = None if sent is None else as_complex(sent[index % len(sent)], samples)

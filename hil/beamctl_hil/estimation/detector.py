@@ -74,6 +74,8 @@ class Detector:
         if transmitted is None:
             spectrum, sources = find_sources(received, self._echoes.receive, self._sines)
             peaks = [_peak(*source, statistic=None) for source in sources]
+            least = self._faintest * max((peak.amplitude**2 for peak in peaks), default=0)
+            peaks = [peak for peak in peaks if peak.amplitude**2 >= least]
             return Estimate(tuple(peaks), self.azimuth_deg, spectrum)
         look = Look.of(received, transmitted)
         scan = Scan(look, self._a, self._b)

@@ -4,6 +4,7 @@ Stone Soup's bearings are radians, anticlockwise from its x axis. Azimuths are d
 from boresight.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,6 +15,8 @@ from typing import Any
 import numpy as np
 
 from beamctl.errors import InputError, import_extra
+from beamctl.model.checks import MAX_TARGETS
+from beamctl.protocol.inbound import MAX_RATE_DEG_S
 from beamctl_hil.estimation import Peak
 from beamctl_hil.tracking.interface import GATE_SIGMAS, START_RATE_DEG_S, Track
 
@@ -28,18 +31,31 @@ def _soup(module: str) -> Any:
 
 @dataclass(frozen=True)
 class Sensor:
-    """The array in Stone Soup's frame, where its boresight has the bearing `boresight_rad`.
+    """The array in Stone Soup's frame, where it is level and looks along `boresight_rad`.
 
-    Tracks are `[bearing, rate]` unless `mapping` gives the places of x and y in a Cartesian
-    state of `ndim_state` numbers; `velocity_mapping` then gives those of their rates, if any.
+    Tracks are `[bearing, rate]` unless `mapping` gives the places of x, y and perhaps z (up) in a
+    Cartesian state; `velocity_mapping` then gives those of their rates, if any. The state has
+    `ndim_state` numbers: by default as many as the mappings imply, and at least four.
     """
 
     boresight_rad: float = 0.0
-    position_m: tuple[float, float] = (0.0, 0.0)
-    velocity_m_s: tuple[float, float] = (0.0, 0.0)
-    mapping: tuple[int, int] | None = None
-    velocity_mapping: tuple[int, int] | None = None
-    ndim_state: int = 4
+    position_m: tuple[float, ...] = (0.0, 0.0)
+    velocity_m_s: tuple[float, ...] = (0.0, 0.0)
+    mapping: tuple[int, ...] | None = None
+    velocity_mapping: tuple[int, ...] | None = None
+    ndim_state: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("position_m", "velocity_m_s", "mapping", "velocity_mapping"):
+            if (value := getattr(self, name)) is not None and np.size(value) not in (2, 3):
+                raise InputError(f"{name} must be for (x, y) or (x, y, z), not {value!r:.60}")
+        least = max(self._places(), default=0) + 1
+        if self.ndim_state is None:
+            # Each axis has as many numbers as lie between x and y: 9 in all for (0, 3, 6).
+            axes = [0, 0] if self.mapping is None else self.mapping
+            object.__setattr__(self, "ndim_state", max(4, least, len(axes) * (axes[1] - axes[0])))
+        elif self.ndim_state < least:
+            raise InputError(f"ndim_state is {self.ndim_state}, but the mappings need {least}")
 
     def detections(self, peaks: Iterable[Peak], timestamp: datetime) -> set[Any]:
         """A `Detection` for each peak, with a measurement model that carries its angle error."""
@@ -54,26 +70,42 @@ class Sensor:
         }
 
     def targets(self, tracks: Iterable[Any]) -> list[dict[str, Any]]:
-        """Each track's `id`, `azimuth_deg`, `sigma_deg` and `rate_deg_s`, from left to right."""
-        return sorted(map(self._target, tracks), key=lambda target: target["azimuth_deg"])
+        """Each track's `id`, `azimuth_deg`, `sigma_deg` and `rate_deg_s`, from left to right.
+
+        A state with a z also gives `elevation_deg`. So that no track can have the whole update
+        refused, rates are held to the service's limit, a track that has diverged to NaN is left
+        out, and of too many only the surest are kept.
+        """
+        known = [target for track in tracks if (target := self._target(track))]
+        surest = sorted(known, key=lambda target: target["sigma_deg"])[:MAX_TARGETS]
+        return sorted(surest, key=lambda target: target["azimuth_deg"])
+
+    def _places(self) -> list[int]:
+        mappings = (self.mapping, self.velocity_mapping)
+        return [place for mapping in mappings if mapping is not None for place in mapping]
 
     def _model(self, variance: float) -> Any:
         noise = np.array([[variance]])
         if self.mapping is None:
             linear = _soup("models.measurement.linear").LinearGaussian
             return linear(ndim_state=2, mapping=(0,), noise_covar=noise)
-        return _soup("models.measurement.nonlinear").Cartesian2DToBearing(
+        flat = len(self.mapping) == 2
+        kind = _soup("models.measurement.nonlinear").Cartesian2DToBearing
+        return (kind if flat else _cone_model(self.boresight_rad))(
             ndim_state=self.ndim_state,
             mapping=self.mapping,
             noise_covar=noise,
-            translation_offset=np.array(self.position_m)[:, None],
+            translation_offset=_in_space(self.position_m)[: len(self.mapping), None],
         )
 
-    def _target(self, track: Any) -> dict[str, Any]:
+    def _target(self, track: Any) -> dict[str, Any] | None:
         state = np.asarray(track.state.mean, dtype=float).ravel()
         covariance = np.asarray(track.state.covar, dtype=float)
+        if not (np.isfinite(state).all() and np.isfinite(covariance).all()):
+            return None
+        elevation = None
         if self.mapping is not None:
-            bearing, rate, variance = self._from_cartesian(state, covariance, list(self.mapping))
+            bearing, rate, variance, elevation = self._from_cartesian(state, covariance)
         elif state.size == 2:
             bearing, rate, variance = state[0], state[1], covariance[0, 0]
         else:
@@ -81,22 +113,61 @@ class Sensor:
                 f"a track's state has {state.size} numbers, not [bearing, rate]: "
                 "give Sensor the mapping of x and y"
             )
-        return {
+        target = {
             "id": str(track.id),
             "azimuth_deg": math.remainder(math.degrees(self.boresight_rad - bearing), 360),
-            "sigma_deg": min(math.degrees(math.sqrt(variance)), 180.0),
-            "rate_deg_s": -math.degrees(rate),
+            "sigma_deg": min(math.degrees(math.sqrt(max(variance, 0))), 180.0),
+            "rate_deg_s": min(max(-math.degrees(rate), -MAX_RATE_DEG_S), MAX_RATE_DEG_S),
         }
+        return target if elevation is None else target | {"elevation_deg": math.degrees(elevation)}
 
     def _from_cartesian(
-        self, state: Any, covariance: Any, places: list[int]
-    ) -> tuple[float, float, float]:
-        """The bearing, its rate and its variance, to first order."""
-        x, y = state[places] - self.position_m
-        slope = np.array([-y, x]) / max(x * x + y * y, 1e-12)
-        moving = state[list(self.velocity_mapping)] if self.velocity_mapping else np.zeros(2)
-        variance = slope @ covariance[np.ix_(places, places)] @ slope
-        return math.atan2(y, x), float(slope @ (moving - self.velocity_m_s)), float(variance)
+        self, state: Any, covariance: Any
+    ) -> tuple[float, float, float, float | None]:
+        """The bearing, its rate, the direction's variance to first order, and any elevation."""
+        assert self.mapping is not None
+        if state.size <= (last := max(self._places())):
+            raise InputError(f"a track's state has {state.size} numbers, and so no place {last}")
+        places, axes = list(self.mapping), len(self.mapping)
+        x, y, z = _in_space(state[places] - _in_space(self.position_m)[:axes])
+        moving = [] if self.velocity_mapping is None else state[list(self.velocity_mapping)]
+        level = max(math.hypot(x, y), 1e-6)
+        across = np.array([-y, x, 0]) / level**2
+        rate = across @ (_in_space(moving) - _in_space(self.velocity_m_s))
+        # The slopes of the two angles on the sky. The beam must cover the less certain one.
+        upward = np.array([-x * z / level, -y * z / level, level]) / (level**2 + z * z)
+        slopes = np.array([across * level / math.hypot(level, z), upward])[:, :axes]
+        variance = np.diag(slopes @ covariance[np.ix_(places, places)] @ slopes.T).max()
+        elevation = math.atan2(z, level) if axes == 3 else None
+        return math.atan2(y, x), float(rate), float(variance), elevation
+
+
+def _in_space(vector: Any) -> Any:
+    """(x, y, z), with 0 for what is left out."""
+    values = np.asarray(vector, dtype=float).ravel()
+    return np.pad(values, (0, 3 - values.size))
+
+
+@functools.lru_cache(maxsize=16)
+def _cone_model(boresight_rad: float) -> Any:
+    """A line of elements measures the angle off its broadside, which shrinks with elevation."""
+    base, types = _soup("models.measurement.nonlinear").Cartesian2DToBearing, _soup("types.array")
+    bearing = _soup("types.angle").Bearing
+    cosine, sine = math.cos(boresight_rad), math.sin(boresight_rad)
+
+    class CartesianToCone(base):  # type: ignore[misc, valid-type]
+        def function(self, state: Any, noise: Any = False, **options: Any) -> Any:
+            x, y, z = np.asarray(
+                state.state_vector[list(self.mapping), :] - self.translation_offset, dtype=float
+            )
+            ahead, left = x * cosine + y * sine, y * cosine - x * sine
+            angles = boresight_rad + np.arctan2(left, np.copysign(np.hypot(ahead, z), ahead))
+            if noise is True:
+                noise = self.rvs(num_samples=angles.size, **options)
+            measured = types.StateVectors([[bearing(angle) for angle in angles]])
+            return measured if noise is False or noise is None else measured + noise
+
+    return CartesianToCone
 
 
 class StoneSoupTracker:

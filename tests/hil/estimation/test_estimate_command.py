@@ -42,6 +42,16 @@ def test_the_receive_arrays_wiring_sets_the_sign(capsys):
     assert azimuths(capsys, "source.npy", "--mirrored").item() == pytest.approx(-25, abs=0.3)
 
 
+def test_without_the_waveform_the_dynamic_range_holds_and_an_idle_flag_is_named(capsys):
+    rng = np.random.default_rng(2)
+    sources = steering([0, 25]).conj() * [10, 1] @ noise(rng, 2, 200)
+    np.save("two.npy", sources + noise(rng, ELEMENTS, 200))
+    assert azimuths(capsys, "two.npy").size == 2
+    assert azimuths(capsys, "two.npy", "--dynamic-range-db=3").item() == pytest.approx(0, abs=0.1)
+    assert main(["estimate", "two.npy", "--false-alarm-rate=0.1"]) == 0
+    assert "no effect without --transmitted" in capsys.readouterr().err
+
+
 def test_published_peaks_become_the_services_beams(tmp_path, capsys):
     with Service(tmp_path, "safety.stale_after_s=100") as service:
         words = ["got.npy", "--transmitted=sent.npy", "--publish", "--timeout-s=30"]

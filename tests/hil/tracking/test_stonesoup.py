@@ -16,6 +16,7 @@ from stonesoup.types.track import Track
 from stonesoup.updater.kalman import ExtendedKalmanUpdater
 
 from beamctl.errors import InputError
+from beamctl.protocol.inbound import parse_doa
 from beamctl_hil.estimation import Peak
 from beamctl_hil.tracking.kalman import KalmanTracker
 from beamctl_hil.tracking.stonesoup import Sensor, StoneSoupTracker
@@ -54,6 +55,52 @@ def test_detections_pull_a_cartesian_filter_onto_the_target():
         hypothesis = SingleHypothesis(predictor.predict(track.state, now), detection)
         track.append(ExtendedKalmanUpdater().update(hypothesis))
     assert FACING_NORTH.targets([track])[0]["azimuth_deg"] == pytest.approx(30, abs=0.3)
+
+
+@pytest.mark.parametrize("stride", [2, 3])
+def test_a_state_in_three_dimensions_is_tracked_on_the_cone_that_a_line_measures(stride):
+    places = (0, stride, 2 * stride)
+    sensor = Sensor(math.pi / 2, mapping=places, velocity_mapping=tuple(p + 1 for p in places))
+    state, variances = np.zeros((2, 3 * stride))
+    state[list(places)], variances[list(places)] = (55, 100, 80), 100
+    track = Track([GaussianState(state, np.diag(variances + 1), START)])
+    (detection,) = sensor.detections([peak(25, 0.01)], START)
+    track.append(ExtendedKalmanUpdater().update(SingleHypothesis(track.state, detection)))
+    (target,) = sensor.targets([track])
+    azimuth, elevation = np.radians([target["azimuth_deg"], target["elevation_deg"]])
+    assert math.degrees(math.asin(math.cos(elevation) * math.sin(azimuth))) == pytest.approx(
+        25, abs=0.05
+    )
+    assert target["elevation_deg"] == pytest.approx(35, abs=1)
+
+
+def test_no_track_gets_the_whole_update_refused():
+    def track(name, *state, variance=1.0):
+        return Track([GaussianState(state, variance * np.eye(4), START)], id=name)
+
+    odd = [
+        track("close and fast", 10, 300, 20.5, 0, variance=1e-9),
+        track("on the array", 10, 5, 20, 5, variance=0),
+        track("diverged", math.nan, 0, 50, 0),
+    ]
+    crowd = [track(str(k), k, 0, 200, 0, variance=1 + k) for k in range(40)]
+    update = parse_doa({"v": 1, "targets": FACING_NORTH.targets(odd + crowd)})
+    rates = {target.id: target.rate_deg_s for target in update.targets}
+    assert rates.keys() == {"close and fast", "on the array", *map(str, range(30))}
+    assert rates["close and fast"] == 3600
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"mapping": (0,)}, r"\(x, y\) or"),
+        ({"mapping": (0, 2, 4), "ndim_state": 4}, "need 5"),
+        ({"mapping": (0, 2, 4)}, "no place 4"),
+    ],
+)
+def test_a_mapping_that_does_not_fit_is_refused_by_cause(fields, cause):
+    with pytest.raises(InputError, match=cause):
+        Sensor(**fields).targets([Track([GaussianState([1, 0, 1, 0], np.eye(4), START)])])
 
 
 @pytest.mark.parametrize("kind", [KalmanTracker, StoneSoupTracker])
