@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from beamctl.export.merit import decibels
 from beamctl.files.atomic import check_writable, write_atomic
+from beamctl.model.array import decibels
 from beamctl_hil.cli.scenario_options import interrupt_on_termination
 from beamctl_hil.directories import make_directory
 from beamctl_hil.loop.radar import Look

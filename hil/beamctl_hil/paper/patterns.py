@@ -7,7 +7,6 @@ import numpy as np
 
 from beamctl.cli.summary import mask_text
 from beamctl.export.figure import draw_covariance
-from beamctl.export.merit import gain_db
 from beamctl.model.results import Design
 from beamctl_hil.paper.drawing import OMEGA_C, draw_masks, draw_patterns, legend, panels, style
 from beamctl_hil.paper.lab import METHODS, Lab
@@ -169,4 +168,4 @@ def _coefficients(design: Design) -> list[complex]:
 
 
 def _lobe_spread_db(design: Design) -> float:
-    return float(np.ptp(gain_db(design, design.problem.target_deg)))
+    return float(np.ptp(design.problem.array.gain_db(design.factor, design.problem.target_deg)))

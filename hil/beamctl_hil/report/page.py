@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamctl.export.merit import decibels
 from beamctl.files.text import printable
+from beamctl.model.array import decibels
 from beamctl_hil.estimation import Estimate
 from beamctl_hil.loop.run import CONTROLLER, Trace
 from beamctl_hil.physics.world import World

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from beamctl.export.merit import decibels
+from beamctl.model.array import decibels
 from beamctl_hil.loop.radar import Look
 from beamctl_hil.loop.run import Trace
 

@@ -10,6 +10,7 @@ from beamctl.cli.progress import Progress, count_text
 from beamctl.cli.summary import summary
 from beamctl.errors import InputError
 from beamctl.export import figure, formats, sigmf
+from beamctl.files.text import warn
 from beamctl.frontend.calibration import read_calibration
 from beamctl.model.checks import MAX_ELEMENTS, number, whole
 from beamctl.model.goal import Target
@@ -21,10 +22,9 @@ __all__ = ["add_arguments", "run"]
 
 def run(args: argparse.Namespace) -> int:
     request = _request(args)
-    phase_errors_deg = None
     if args.calibration is not None:
         calibration = read_calibration(args.calibration, request["elements"])
-        request["gains"], phase_errors_deg = calibration.gains, calibration.phases_deg
+        request |= {"gains": calibration.gains, "phase_errors_deg": calibration.phases_deg}
     _check_outputs(args)
 
     progress = Progress()
@@ -36,24 +36,21 @@ def run(args: argparse.Namespace) -> int:
     with progress.during("making the codes"):
         waveform = synthesize(result, args.length, args.phase_bits)
 
-    for warning in result.warnings:
-        progress.tell(f"beamctl: warning: {warning}")
+    for warning in result.warnings + waveform.warnings:
+        warn(warning)
     try:
-        for path in args.out:
-            formats.save(
-                path,
-                result,
-                waveform,
-                sample_rate_hz=args.sample_rate_hz,
-                phase_errors_deg=phase_errors_deg,
-            )
-        for path in args.plot:
-            figure.plot(path, result, waveform)
+        with progress.during("writing the files"):
+            for path in args.out:
+                formats.save(path, result, waveform, sample_rate_hz=args.sample_rate_hz)
+            for path in args.plot:
+                figure.plot(path, result, waveform)
     finally:  # A full disk must not lose the result of a long search.
-        if args.json:
-            print(formats.to_json(formats.describe(result, waveform, phase_errors_deg)))
-        else:
-            print(summary(result, waveform))
+        with progress.during("measuring the design"):
+            if args.json:
+                text = formats.to_json(formats.describe(result, waveform))
+            else:
+                text = summary(result, waveform)
+        print(text)
     return 0
 
 

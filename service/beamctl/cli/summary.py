@@ -31,7 +31,7 @@ def _overview(design: Design, waveform: Waveform, figures: Report) -> list[tuple
     rows = [
         ("method", f"{design.method}, {design.stop} after {design.solve_ms:.1f} ms"),
         ("mask", f"{mask_text(design)} ({design.mask.sum()} of {design.mask.size} on)"),
-        ("cost J", f"{design.cost:.6g}"),
+        ("cost J", f"{design.cost:.6g}, of the covariance"),
         ("alpha", f"{design.alpha:.6g}"),
         ("J/alpha^2", f"{design.relative_error:.6g}"),
     ]
@@ -41,6 +41,8 @@ def _overview(design: Design, waveform: Waveform, figures: Report) -> list[tuple
     if figures.gap_over == "all masks":
         over = f"all masks with {design.mask.sum()} on"
     rows.append(("optimality gap", f"at most {100 * figures.optimality_gap:.3g}%, over {over}"))
+    codes = f"{waveform.codes.shape[1]} samples of {waveform.phase_bits} bits"
+    rows.append(("codes", f"{codes}, cost {waveform.cost:.6g}; all below is on air"))
     for name, level_db in (
         ("peak sidelobe", figures.peak_sidelobe_db),
         ("ripple", figures.ripple_db),
@@ -48,8 +50,7 @@ def _overview(design: Design, waveform: Waveform, figures: Report) -> list[tuple
     ):
         if level_db is not None:
             rows.append((name, f"{level_db:z.2f} dB"))
-    codes = f"{waveform.codes.shape[1]} samples of {waveform.phase_bits} bits"
-    return [*rows, ("codes", f"{codes}, cost {waveform.cost:.6g}")]
+    return rows
 
 
 def _targets(design: Design, figures: Report) -> list[tuple[str, ...]]:

@@ -1,15 +1,16 @@
 """A picture of a design: the pattern against its goal, the mask and |R|."""
 
 import io
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from beamctl.errors import InputError, import_extra
-from beamctl.export.merit import check_pair, decibels, even_power, fine_grid_deg, gain_db
+from beamctl.export.merit import check_pair, even_power, fine_grid_deg, radiated
 from beamctl.files.atomic import check_writable, write_atomic
+from beamctl.model.array import decibels
 from beamctl.model.results import Design, Waveform
 
 if TYPE_CHECKING:
@@ -68,28 +69,29 @@ def draw_covariance(axes: "Axes", design: Design) -> None:
 def _draw_pattern(axes: "Axes", design: Design, waveform: Waveform | None) -> None:
     problem, even = design.problem, even_power(design)
     azimuth_deg = fine_grid_deg(design)
-    gains = gain_db(design, azimuth_deg)
+    gain_db = partial(problem.array.gain_db, radiated(design, waveform))
+    gains = gain_db(azimuth_deg)
     goal = decibels(design.alpha * problem.desired / even + problem.goal.search_floor)
     axes.plot(problem.array.grid_deg, goal, "k--", lw=1, drawstyle="steps-mid", label="goal")
     width = np.clip(60 / design.mask.size, 0.6, 1.6)
-    axes.plot(azimuth_deg, gains, "C0", lw=width, label="pattern")
+    shown = "pattern" if waveform is None else "codes"
+    axes.plot(azimuth_deg, gains, "C0", lw=width, label=shown)
     if waveform is not None:
-        samples = waveform.samples
-        sent = replace(design, covariance=samples @ samples.conj().T / samples.shape[1])
-        levels = gain_db(sent, azimuth_deg)
-        axes.plot(azimuth_deg, levels, "0.6", lw=0.6 * width, zorder=1.8, label="codes")
+        levels = problem.array.gain_db(design.factor, azimuth_deg)
+        axes.plot(azimuth_deg, levels, "0.6", lw=0.6 * width, zorder=1.8, label="pattern")
     if problem.goal.beams:
-        axes.plot(problem.target_deg, gain_db(design, problem.target_deg), "C1v", label="targets")
+        axes.plot(problem.target_deg, gain_db(problem.target_deg), "C1v", label="targets")
     for index, sector in enumerate(problem.goal.quiet):
         label = None if index else "quiet"
         axes.axvspan(sector.from_deg, sector.to_deg, color="C3", alpha=0.15, label=label)
     top = max(gains.max(), goal.max()) + 3
     # Deep enough for the sidelobes and each quiet sector, but not for every null.
-    peaks = [gain_db(design, np.linspace(s.from_deg, s.to_deg)).max() for s in problem.goal.quiet]
+    peaks = [gain_db(np.linspace(s.from_deg, s.to_deg)).max() for s in problem.goal.quiet]
     lowest = min([np.percentile(gains, 5), *peaks]) - 8
     depth = np.clip(top - lowest, _LEAST_DEPTH_DB, _MOST_DEPTH_DB)
+    basis = "pattern of R, before the codes" if waveform is None else "the codes are on air"
     axes.set(xlim=(-90, 90), ylim=(top - depth, top), xticks=range(-90, 91, 30))
-    axes.set(xlabel="azimuth (°)", ylabel="gain (dB)")
+    axes.set(xlabel="azimuth (°)", ylabel=f"gain (dB): {basis}")
     axes.grid(alpha=0.3)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from beamctl.errors import InputError
 from beamctl.export import sigmf
-from beamctl.export.merit import check_pair, report
+from beamctl.export.merit import check_pair, radiated, report
 from beamctl.files.atomic import check_writable, write_atomic
 from beamctl.frontend.calibration import Calibration
 from beamctl.frontend.interface import Transmission
@@ -36,19 +36,22 @@ def save(
     """Write a design, its report and its codes in the format that the suffix names.
 
     `phase_errors_deg`, from a calibration, adds the codes that compensate for each element's
-    phase. SigMF, which is for playing out, then holds those alone.
+    phase; it defaults to the design's. SigMF, which is for playing out, then holds those alone.
     """
     check_pair(design, waveform)
     suffix = _suffix(path)
+    if phase_errors_deg is not None:
+        array = replace(design.problem.array, phase_errors_deg=tuple(phase_errors_deg))
+        design = replace(design, problem=replace(design.problem, array=array))
     if suffix in _ENCODERS:
-        fields = describe(design, waveform, phase_errors_deg)
+        fields = describe(design, waveform)
         if suffix != ".json":
             fields |= _sampled(design, waveform)
         write_atomic(path, _ENCODERS[suffix](fields))
     elif waveform is None:
         raise InputError(f"{path}: SigMF holds samples, so it needs the design's waveform")
     else:
-        sent = _compensated(design, waveform, phase_errors_deg)
+        sent = _compensated(design, waveform)
         sigmf.write_sigmf(path, design, sent, sample_rate_hz)
 
 
@@ -58,9 +61,7 @@ def check_destination(path: str | Path) -> None:
     check_writable(path)
 
 
-def describe(
-    design: Design, waveform: Waveform | None, phase_errors_deg: Sequence[float] | None = None
-) -> Fields:
+def describe(design: Design, waveform: Waveform | None) -> Fields:
     """The fields that JSON, NumPy and MATLAB files share."""
     array, goal = design.problem.array, design.problem.goal
     fields: Fields = {
@@ -73,7 +74,7 @@ def describe(
         "cost": design.cost,
         "relative_error": design.relative_error,
         "solve_ms": design.solve_ms,
-        "warnings": np.array(design.warnings, dtype=str),
+        "warnings": np.array(design.warnings + (waveform.warnings if waveform else ()), dtype=str),
         "positions_wavelengths": np.array(array.positions_wavelengths, dtype=float),
         "mirrored": array.mirrored,
         "power": array.power,
@@ -94,8 +95,8 @@ def describe(
             "codes": waveform.codes,
             "waveform_cost": waveform.cost,
         }
-        if phase_errors_deg is not None:
-            fields["compensated_codes"] = _compensated(design, waveform, phase_errors_deg).codes
+        if array.phase_errors_deg is not None:
+            fields["compensated_codes"] = _compensated(design, waveform).codes
     return fields
 
 
@@ -110,19 +111,16 @@ def _sampled(design: Design, waveform: Waveform | None) -> Fields:
     return {
         "grid_deg": array.grid_deg,
         "pattern": array.pattern(design.covariance, array.grid_deg),
+        "grid_gain_db": array.gain_db(radiated(design, waveform), array.grid_deg),
         "desired": problem.desired,
         "grid_weights": problem.weights,
         "pair_weights": problem.pair_weights,
     } | ({} if waveform is None else {"samples": waveform.samples})
 
 
-def _compensated(
-    design: Design, waveform: Waveform, phase_errors_deg: Sequence[float] | None
-) -> Waveform:
-    if phase_errors_deg is None:
+def _compensated(design: Design, waveform: Waveform) -> Waveform:
+    if (phase_errors_deg := design.problem.array.phase_errors_deg) is None:
         return waveform
-    if len(phase_errors_deg) != design.mask.size or not np.isfinite(phase_errors_deg).all():
-        raise InputError(f"phase_errors_deg must hold {design.mask.size} finite numbers")
     calibration = Calibration(tuple(design.problem.array.amplitudes), tuple(phase_errors_deg))
     ideal = Transmission(
         0, design.mask, waveform.codes, waveform.phase_bits, design.covariance, waveform.power

@@ -163,6 +163,26 @@ def test_a_calibration_enters_the_design_and_the_samples_to_play(run, tmp_path):
     assert np.array_equal((d["compensated_codes"] + [[0], [16], [56]]) % 64, d["codes"])
 
 
+def test_the_figures_are_those_of_the_played_samples_on_the_true_elements(run, tmp_path):
+    rng = np.random.default_rng(0)
+    gains, phases_deg = rng.uniform(0.7, 1.2, 8), rng.uniform(-180, 180, 8)
+    rows = [f"{m},{gains[m]},{phases_deg[m]}" for m in range(8)]
+    (tmp_path / "cal.csv").write_text("\n".join(["element,gain,phase_deg", *rows]))
+    flags = "--calibration cal.csv --phase-bits 3 --quiet 50:70 --json --out d.sigmf-meta"
+    printed = strict(run(f"{SCENE} {flags}").out)
+    played = np.fromfile("d.sigmf-data", "<c8").reshape(64, 8).T
+    sent = played * (gains * np.exp(1j * np.radians(phases_deg)))[:, None]
+
+    def gain_db(azimuths_deg):
+        paths = np.exp(-1j * np.pi * np.outer(np.sin(np.radians(azimuths_deg)), range(8)))
+        power = np.sum(abs(paths @ sent) ** 2, axis=1) / np.sum(abs(played) ** 2)
+        return 10 * np.log10(power / np.median(gains) ** 2)
+
+    assert printed["on_air"]
+    assert printed["gain_db"] == pytest.approx(gain_db([-30, 25]), abs=1e-4)
+    assert printed["quiet_peak_db"] == pytest.approx(gain_db(np.linspace(50, 70)).max(), abs=0.02)
+
+
 def test_the_plot_shows_pattern_mask_and_covariance(run, tmp_path):
     run(f"{SCENE} --failed 2 --quiet 60:80 --plot d.svg")
     drawing = (tmp_path / "d.svg").read_text()

@@ -1,6 +1,7 @@
 import fcntl
 import json
 import os
+import re
 import select
 import signal
 import struct
@@ -92,10 +93,10 @@ def test_the_beam_stands_over_its_target_on_a_mirrored_array(view):
     axis = next(index for index, line in enumerate(lines) if "^" in line)
     target = lines[axis].index("^")
     assert target - MARGIN_COLUMNS == int((40 + 90) / 180 * 91)
-    top = next(line for line in lines[4:axis] if "#" in line)
+    top = next(line for line in lines[:axis] if "#" in line and not line[0].isalpha())
     assert top.index("#") <= target <= top.rindex("#") < top.index("#") + 15
     mask = "".join("x" if m == 2 else ".#"[on] for m, on in enumerate(view.design["mask"]))
-    assert mask in lines[3]
+    assert any(line.startswith(f"mask      {mask}") for line in lines)
     assert "seq must be a whole number" in lines[-1]
 
 
@@ -108,6 +109,19 @@ def test_every_size_fits_and_names_stay_text(view, glyphs):
             assert all(len(line) <= columns and line.isprintable() for line in lines)
     assert r"\x1b[2J\n" in "".join(lines)
     assert "".join(lines).isascii() == (glyphs is ASCII)
+
+
+@pytest.mark.parametrize(("count", "rows"), [(6, 24), (32, 30), (32, 10)])
+def test_every_target_and_warning_is_shown_or_counted(service, view, count, rows):
+    targets = [{"azimuth_deg": 3.0 * k - 50, "id": f"track-{k}"} for k in range(count)]
+    view.take("design", service.client.update(targets), 0)
+    view.status["warnings"] = [f"trouble {k} " + "goes on " * 12 + "to its end" for k in range(4)]
+    above, _, below = "\n".join(text_of(frame(view, 0, 79, rows, ASCII))).partition("\ntargets")
+    for text, entry, total in ((above, "trouble", 4), (below, r"track-\d+ \S+ \S+ dB", count)):
+        hidden = sum(map(int, re.findall(r"\+(\d+) hidden", text)))
+        assert len(re.findall(entry, text)) + hidden == total
+        assert bool(hidden) == (rows == 10)
+    assert above.count("to its end") == (0 if rows == 10 else 4)
 
 
 @pytest.mark.usefixtures("view")

@@ -1,10 +1,14 @@
 """One frame of the view. The most urgent lines come first, and a small terminal keeps those."""
 
+import textwrap
+from collections.abc import Sequence
 from datetime import timedelta
+from itertools import chain
 
 from beamctl.cli.terminal import pattern
-from beamctl.cli.terminal.text import Glyphs, Line, Span, Style, fit
+from beamctl.cli.terminal.text import Glyphs, Line, Span, Style, cells, fit
 from beamctl.cli.terminal.view import View
+from beamctl.files.text import printable
 from beamctl.protocol.wire import Message
 
 _LABEL_COLUMNS = 10
@@ -37,13 +41,20 @@ def _body(
     if design is not None and len(design["mask"]) != status["array"]["elements"]:
         design = None
     above = [_headline(status), _frontend(status), _latency(status, columns, glyphs)]
+    above += _antenna(status)
+    targets: list[Line] = []
     if design is not None:
         above += _mask(status, design, columns, glyphs)
+    # Warnings and targets share what is left, and each says what it had no room for.
+    free_rows = rows - len(above)
+    warnings = _warnings(status, columns, max(free_rows // 2, 1))
+    if design is not None and any(design["mask"]):
+        targets = _targets(status, design, columns, max(free_rows - len(warnings), 1), glyphs)
     rejects = _rejects(view, status, now_s)
-    below = [*_warnings(status), _sources(status), *rejects]
-    if design is None or not any(design["mask"]):
+    below = [*targets, _sources(status), *rejects]
+    above[1:1] = warnings
+    if design is None or not targets:
         return above + below
-    below.insert(0, _targets(status, design))
     # Older rejects give way to the chart, down to half of the screen.
     spare_rows = rows - len(above) - len(below)
     chart_rows = min(
@@ -85,41 +96,81 @@ def _latency(status: Message, columns: int, glyphs: Glyphs) -> Line:
     latency, budget_ms = status["latency_ms"], status["budget_ms"]
     share = latency["p99"] / budget_ms
     style: Style = "good" if share <= 1.2 else "warn" if share <= 2 else "bad"
-    cells = (glyphs.on * round(min(share, 1) * _GAUGE_CELLS)).ljust(_GAUGE_CELLS, glyphs.off)
+    gauge = (glyphs.on * round(min(share, 1) * _GAUGE_CELLS)).ljust(_GAUGE_CELLS, glyphs.off)
     return _row(
         "latency",
-        Span(f"[{cells}] " if columns >= 60 else "", style),
+        Span(f"[{gauge}] " if columns >= 60 else "", style),
         Span(f"p99 {latency['p99']:.2f}", style),
         Span(f" of budget {budget_ms:g} ms  p50 {latency['p50']:.2f}  max {latency['max']:.2f}"),
     )
 
 
+def _antenna(status: Message) -> list[Line]:
+    times = status.get("antenna_ms")
+    if not times or not times["max"]:
+        return []
+    late = times["p99"] > 2 * status["budget_ms"] + status["settings"]["motion"]["lead_ms"]
+    return [
+        _row(
+            "antenna",
+            Span(f"p99 {times['p99']:.2f}", "warn" if late else "good"),
+            Span(f" ms to go on air  p50 {times['p50']:.2f}  max {times['max']:.2f}"),
+        )
+    ]
+
+
 def _mask(status: Message, design: Message, columns: int, glyphs: Glyphs) -> list[Line]:
     mask, failed = design["mask"], status["array"]["failed"]
-    cells = [Span(glyphs.on, "beam") if on else Span(glyphs.off, "dim") for on in mask]
+    marks = [Span(glyphs.on, "beam") if on else Span(glyphs.off, "dim") for on in mask]
     for element in failed:
-        cells[element] = Span("x", "bad")
+        marks[element] = Span("x", "bad")
     step = max(columns - _LABEL_COLUMNS, 1)
-    lines = [_row("" if i else "mask", *cells[i : i + step]) for i in range(0, len(cells), step)]
+    lines = [_row("" if i else "mask", *marks[i : i + step]) for i in range(0, len(marks), step)]
     lines[-1].append(Span(f"  {sum(mask)} of {len(mask)} on"))
     if failed:
         lines[-1].append(Span(f"  failed {','.join(map(str, failed))}", "bad"))
     return lines
 
 
-def _targets(status: Message, design: Message) -> Line:
+def _targets(
+    status: Message, design: Message, columns: int, rows: int, glyphs: Glyphs
+) -> list[Line]:
     targets = design["targets"]
     if not targets:
-        return _row("targets", Span("none"))
+        return [_row("targets", Span("none"))]
     gains_db = pattern.gain_db(status, design, [target["azimuth_deg"] for target in targets])
-    line = _row("targets")
+    entries = []
     for target, gain_db in zip(targets, gains_db, strict=True):
         name = "" if target["id"] is None else f"{target['id']!s:.12} "
-        line += [
-            Span(f"{name}{target['azimuth_deg']:+.1f}", "beam"),
-            Span(f" {gain_db:+.1f} dB   "),
-        ]
-    return line
+        gain_db = gain_db if target.get("gain_db") is None else target["gain_db"]
+        entries.append(
+            [
+                Span(f"{name}{target['azimuth_deg']:+.1f}", "beam"),
+                Span(f" {gain_db:+.1f} dB  ", "warn" if gain_db < 0 else "plain"),
+            ]
+        )
+    return _flow("targets", entries, columns, rows, glyphs)
+
+
+def _flow(
+    label: str, entries: Sequence[Line], columns: int, rows: int, glyphs: Glyphs
+) -> list[Line]:
+    """Whole entries on at most `rows` lines. The last line counts those that did not fit."""
+    lines: list[list[Line]] = [[]]
+    for entry in entries:
+        if lines[-1] and cells(_row(label, *chain(*lines[-1], entry)), glyphs) > columns:
+            lines.append([])
+        lines[-1].append(entry)
+    if hidden := sum(map(len, lines[rows:])):
+        *lines, last = lines[:rows]
+        while last and cells(_row(label, *chain(*last), _more(hidden)), glyphs) > columns:
+            last, hidden = last[:-1], hidden + 1
+        lines.append([*last, [_more(hidden)]])
+    return [_row("" if index else label, *chain(*line)) for index, line in enumerate(lines)]
+
+
+def _more(count: int) -> Span:
+    return Span(f"+{count} hidden", "warn")
 
 
 def _sources(status: Message) -> Line:
@@ -127,12 +178,24 @@ def _sources(status: Message) -> Line:
     return _row("sources", Span(", ".join(listed) or "none"))
 
 
-def _warnings(status: Message) -> list[Line]:
+def _warnings(status: Message, columns: int, rows: int) -> list[Line]:
+    """In full if there is room, and otherwise a line each."""
     warnings = list(status["warnings"])
     recording = status["recording"] or {}
     if recording.get("dropped") or recording.get("errors"):
         warnings.append(f"the recording has lost {recording['dropped']} messages")
-    return [_row("warning", Span(text, "warn")) for text in warnings[:3]]
+    width = max(columns - _LABEL_COLUMNS, 20)
+    wrapped = [textwrap.wrap(printable(text, 1000), width) for text in warnings]
+    if sum(map(len, wrapped)) > rows:
+        wrapped = [[printable(text, width)] for text in warnings]
+    lines = [
+        _row("" if index else "warning", Span(part, "warn"))
+        for parts in wrapped
+        for index, part in enumerate(parts)
+    ]
+    if len(lines) > rows:
+        lines[rows - 1 :] = [_row("warning", _more(len(lines) - rows + 1))]
+    return lines
 
 
 def _rejects(view: View, status: Message, now_s: float) -> list[Line]:

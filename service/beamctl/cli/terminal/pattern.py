@@ -18,17 +18,16 @@ _SAMPLES_PER_COLUMN = 5
 
 
 def gain_db(status: Message, design: Message, azimuth_deg: ArrayLike) -> NDArray[np.float64]:
-    """`P(θ)` over what the same elements would radiate if they were uncorrelated."""
+    """The gain of the design's codes on air."""
     described = status["array"]
     array = Array(
         tuple(described["positions_wavelengths"]),
         mirrored=described["mirrored"],
-        gains=tuple(described["gains"]) if described["gains"] else None,
+        gains=tuple(described["gains"] or ()) or None,
+        phase_errors_deg=tuple(described.get("phase_errors_deg") or ()) or None,
     )
-    covariance = design["covariance"]
-    omnidirectional = np.diag(covariance).real @ array.amplitudes**2
-    ratio = array.pattern(covariance, azimuth_deg) / omnidirectional
-    return np.asarray(10 * np.log10(np.maximum(ratio, 1e-9)))
+    factor = array.on_air(design["mask"], **design["waveform"])
+    return array.gain_db(factor, azimuth_deg)
 
 
 def chart(status: Message, design: Message, columns: int, rows: int, glyphs: Glyphs) -> list[Line]:

@@ -44,10 +44,23 @@ def fit(line: Line, columns: int, glyphs: Glyphs) -> Line:
     """`line` within `columns` cells. Text from the network cannot move the cursor."""
     fitted: Line = []
     for text, style in line:
-        shown = printable(text, 1000).encode(glyphs.encoding, "backslashreplace").decode()
+        shown = _shown(text, glyphs)
         for index, character in enumerate(shown):
-            columns -= 2 if unicodedata.east_asian_width(character) in ("W", "F") else 1
+            columns -= _width(character)
             if columns < 0:
                 return [*fitted, Span(shown[:index], style)]
         fitted.append(Span(shown, style))
     return fitted
+
+
+def cells(line: Line, glyphs: Glyphs) -> int:
+    """How many columns `line` takes."""
+    return sum(_width(character) for text, _ in line for character in _shown(text, glyphs))
+
+
+def _shown(text: str, glyphs: Glyphs) -> str:
+    return printable(text, 1000).encode(glyphs.encoding, "backslashreplace").decode()
+
+
+def _width(character: str) -> int:
+    return 2 if unicodedata.east_asian_width(character) in ("W", "F") else 1
