@@ -47,7 +47,7 @@ class Calibration:
             transmission,
             codes=(codes & (levels - 1)).astype(np.uint16),
             phase_bits=phase_bits,
-            covariance=transmission.covariance * self._rotation,
+            covariance=lambda: transmission.covariance * self._rotation,
         )
 
     @cached_property

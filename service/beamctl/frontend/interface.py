@@ -1,7 +1,7 @@
 """What the controller and a front-end driver say to each other."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
@@ -16,19 +16,38 @@ HEARTBEAT_PERIOD_S = 0.1
 WATCHDOG_S = 0.5
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+class _OnDemand:
+    """A field that takes a matrix, or a function that makes it when it is first read."""
+
+    def __get__(self, owner: object, _: type | None = None) -> NDArray[np.complex128]:
+        if owner is None:
+            raise AttributeError  # Tells `dataclass` that the field has no default.
+        held = vars(owner)
+        if callable(held["covariance"]):
+            held["covariance"] = held["covariance"]()
+        matrix: NDArray[np.complex128] = held["covariance"]
+        return matrix
+
+    def __set__(
+        self, owner: object, value: NDArray[np.complex128] | Callable[[], NDArray[np.complex128]]
+    ) -> None:
+        vars(owner)["covariance"] = value
+
+
+@dataclass(frozen=True, eq=False)
 class Transmission:
     """One design to put on air: a mask of `M`, `M×L` codes and the `M×M` covariance.
 
-    The arrays are shared with the controller, so nobody may write to them.
+    The arrays are shared with the controller, so nobody may write to them. The covariance may be
+    given as a function, so that a large array's is only built for a driver that reads it.
     """
 
     seq: int
     mask: NDArray[np.int64]
     codes: NDArray[np.uint16]
     phase_bits: int
-    covariance: NDArray[np.complex128]
-    power: float
+    covariance: _OnDemand = _OnDemand()
+    power: float  # type: ignore[misc]  # mypy takes the descriptor above for a default
 
     @property
     def samples(self) -> NDArray[np.complex64]:

@@ -193,11 +193,13 @@ class Supervisor:
         if self._driver.corrects_phase_exactly:
             return self._calibration.compensate(design, MAX_PHASE_BITS)
         # The codes were chosen for the error that whole steps leave, so that error must stay.
-        design = self._calibration.compensate(design, design.phase_bits)
-        if self.report.capabilities.continuous_phase:
-            codes = (design.codes << (MAX_PHASE_BITS - design.phase_bits)).astype(np.uint16)
-            return replace(design, codes=codes, phase_bits=MAX_PHASE_BITS)
-        return design
+        stepped = self._calibration.compensate(design, design.phase_bits)
+        if not self.report.capabilities.continuous_phase:
+            return stepped
+        codes = (stepped.codes << (MAX_PHASE_BITS - design.phase_bits)).astype(np.uint16)
+        return replace(
+            stepped, codes=codes, phase_bits=MAX_PHASE_BITS, covariance=lambda: stepped.covariance
+        )
 
     def _poll(self) -> None:
         previous, self.report = self.report, plain_report(self._call("poll"))

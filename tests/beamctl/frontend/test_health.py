@@ -174,3 +174,15 @@ def test_closing_finds_a_thread_that_has_only_just_stuck(device, monkeypatch):
         assert "stuck in poll" in front_end.failure
         until(lambda: device.on_air is None, front_end)
     release.set()
+
+
+@pytest.mark.parametrize("continuous", [False, True])
+def test_the_covariance_is_built_only_for_a_driver_that_reads_it(device, continuous):
+    built = []
+    design = replace(DESIGN, covariance=lambda: built.append(1) or DESIGN.covariance)
+    device.report = lambda: Report(capabilities=Capabilities(continuous_phase=continuous))
+    settle(Supervisor(device, Calibration((1.0,) * 15, (0.0,) * 15)), Order(DEFAULTS, 0, design, 1))
+    assert device.on_air.samples.any()
+    assert not built
+    assert np.allclose(device.on_air.covariance, design.covariance)
+    assert built == [1]
