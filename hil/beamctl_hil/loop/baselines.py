@@ -75,7 +75,6 @@ class Phased(Omni):
         super().__init__(scenario)
         design = scenario.settings.design
         self._scene, self._floor = Scene(scenario.settings), design.search_floor
-        self._lead_s = (design.budget_ms + scenario.settings.motion.lead_ms) / 1000
 
     def deliver(self, post: Post) -> None:
         started_s, now_s = time.perf_counter(), post.arrives_s
@@ -90,7 +89,7 @@ class Phased(Omni):
     def _beams(self, time_s: float) -> NDArray[np.complex128]:
         """A column of phases for each track, where it is at that time."""
         self._scene.expire(time_s)
-        aims = self._scene.view(time_s - self._lead_s).aims
+        aims = self._scene.view(time_s).aims
         return self._array.steering([aim.azimuth_deg for aim in aims])
 
     def _choose(self, usable: list[int], count: int) -> list[int]:

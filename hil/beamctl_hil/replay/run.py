@@ -39,6 +39,7 @@ class Run:
             settings,
             Latched(latched["muted"], tuple(latched["failed"]), latched["reason"]),
             tuple(gains) if gains else None,
+            tuple(status["array"].get("phase_errors_deg") or ()) or None,
         )
         self._solver = Solver(self._controller.array, self._controller.options)
         self.exact = from_start and status["settings"]["design"]["repeatable"]
@@ -63,7 +64,10 @@ class Run:
         elif channel == "fault":
             controller.on_faults(message["failed"])
         elif channel == "take":
-            self._job = controller.take(now_s, busy=message["busy"]) or self._job
+            if message.get("cold"):
+                self._solver.reset()
+            job = controller.take(now_s, busy=message["busy"], late_s=message.get("late_s", 0.0))
+            self._job = job or self._job
         elif channel == "failure" and self._job:
             self._solver.reset()
             controller.fail(self._job, message["reason"], now_s)

@@ -10,8 +10,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from beamctl.control.jobs import Aim, Answer, Job, Latched, Outcome, Solution
+from beamctl.control import restrictions
+from beamctl.control.jobs import Aim, Answer, Job, Latched, Outcome, Solution, is_quick
+from beamctl.control.modes import TRANSITIONS, Event, Facts, Past, decide
 from beamctl.control.scene import MAX_SOURCES, Scene
+from beamctl.errors import InputError
 from beamctl.model.goal import Beam, Goal
 from beamctl.protocol.inbound import Attitude, Update
 from beamctl.settings.load import changed_names, with_changes
@@ -20,6 +23,7 @@ from beamctl.settings.model import Settings
 FAILURES_BEFORE_MUTE = 3
 RETRY_AFTER_S = 0.25
 _SHORTEST_WAIT_S = 0.002
+_LEAST_MOVING_BUDGET_MS = 10.0
 
 
 @dataclass(slots=True)
@@ -28,6 +32,7 @@ class Counters:
     updates_taken: int = 0
     updates_superseded: int = 0
     attitudes: int = 0
+    yaw_resets: int = 0
     designs: int = 0
     targets_out_of_view: int = 0
     targets_over_limit: int = 0
@@ -45,37 +50,48 @@ class _Wish(NamedTuple):
     mode: str
     aims: tuple[Aim, ...] = ()
     muted_reason: str | None = None
-
-
-_SEARCH = _Wish("search")
+    budget_ms: float = 0.0
+    over_limit: int = 0
 
 
 class Controller:
-    """`due_s` is when `take` next has work if no input comes."""
+    """Turns targets, attitude and commands into jobs for the solver.
+
+    `due_s` is when `take` next has work if no input comes. While `withdrawn` gives a reason, the
+    design `in_force` must be off the air.
+    """
 
     def __init__(
         self,
         settings: Settings,
         latched: Latched | None = None,
         gains: tuple[float, ...] | None = None,
+        phase_errors_deg: tuple[float, ...] | None = None,
     ) -> None:
         self.latched = latched or Latched()
         self.counters = Counters()
         self.scene = Scene(settings)
         self.job: Job | None = None
         self.in_force: Outcome | None = None
+        self.withdrawn: str | None = None
         self.due_s = -math.inf
-        self.array, self.options = settings.build_array(gains), settings.build_options()
+        self.array = replace(settings.build_array(gains), phase_errors_deg=phase_errors_deg)
+        self.options = settings.build_options()
+        self._base = settings
+        self._past = Past.NEW
+        self._held: tuple[Aim, ...] = ()
+        self._begun: _Wish | None = None  # None once a change has made the last job wrong.
         self._waiting: dict[str, Answer] = {}
         self._unanswered: Answer | None = None
         self._device_faults: tuple[int, ...] = ()
-        self._held = _Wish("muted", (), "there is no design to hold yet")
         self._failures = 0
         self._retry_s = math.inf
-        self._solver_mute: _Wish | None = None
-        self._begun = self._held
-        self._over_limit = 0
         self._put_off = False
+        try:
+            settings = restrictions.restore(settings, self.latched.restrictions)
+        except InputError as error:
+            reason = f"the state file's restrictions cannot be applied: {error}"
+            self.latched = self.latched._replace(muted=True, reason=reason)
         self._configure(settings)
 
     @property
@@ -84,17 +100,19 @@ class Controller:
 
     def on_doa(self, update: Update, now_s: float) -> None:
         """Raises Refusal for one source too many."""
-        self.scene.add_update(update, now_s)
+        self._expire(now_s)
+        if self.scene.add_update(update, now_s):
+            self._note(Event.SOURCE_HEARD)
         self.counters.updates_received += 1
         self.counters.updates_superseded += update.source in self._waiting
         self.counters.targets_out_of_view += self.scene.count_out_of_view(update)
-        self._waiting[update.source] = Answer(update.source, update.seq, now_s)
+        self._waiting[update.source] = Answer(update.source, update.seq, now_s, update.sender)
         if len(self._waiting) > MAX_SOURCES:
             self._drop_stale_answers()
         self.due_s = -math.inf
 
     def on_attitude(self, attitude: Attitude, now_s: float) -> None:
-        self.scene.add_attitude(attitude, now_s)
+        self.counters.yaw_resets += self.scene.add_attitude(attitude, now_s)
         self.counters.attitudes += 1
         self.due_s = -math.inf
 
@@ -113,6 +131,7 @@ class Controller:
 
     def resume(self) -> None:
         self.latched = self.latched._replace(muted=False, reason=None)
+        self._note(Event.RESUMED)
         self.due_s = -math.inf
 
     def propose(self, changes: Mapping[str, Any]) -> Proposal:
@@ -122,78 +141,112 @@ class Controller:
     def apply(self, proposal: Proposal) -> None:
         if "array.failed" in proposal.names:
             self._latch_failed(proposal.settings.array.failed)
+        saved = restrictions.after_change(
+            self.latched.restrictions, proposal.names, self._base, proposal.settings
+        )
+        self.latched = self.latched._replace(restrictions=saved)
         self._configure(proposal.settings)
 
-    def take(self, now_s: float, *, busy: bool = False) -> Job | None:
-        """The design that is due. While the solver is `busy`, only a muted one is."""
-        self.due_s = self.scene.expire(now_s)
-        wish = self._wish(now_s)
-        self._put_off = busy and wish.mode != "muted"
+    def take(self, now_s: float, *, busy: bool = False, late_s: float = 0.0) -> Job | None:
+        """The design that is due. While the solver is `busy`, only a muted one is.
+
+        Beams are aimed for the end of the budget plus `late_s`, by which solves now overrun it.
+        """
+        self._expire(now_s)
+        self.due_s = self.scene.next_stale_s
+        wish = self._wish(now_s, late_s)
+        notice = self.withdrawn is not None and self._owes_notice()
+        self._put_off = wish.mode != "muted" and (busy or notice)
         if self._put_off:
-            return None
-        if self._solver_mute and wish.mode != "muted" and self._mode() != "muted":
-            return self._begin(self._solver_mute, None)
+            return self._job(_Wish("muted", (), self.withdrawn)) if notice else None
         if self._waiting:
-            return self._begin(wish, self._next_answer())
-        if now_s >= self._retry_s or self._changed or not self._is_served(wish):
-            return self._begin(wish, self._unanswered)
-        self.due_s = min(self.due_s, self._retry_s)
-        return None
+            self._unanswered = self._next_answer()
+        elif now_s < self._retry_s and self._is_served(wish):
+            self.due_s = min(self.due_s, self._retry_s)
+            return None
+        self._begun, self._retry_s = wish, math.inf
+        return self._job(wish, self._unanswered)
 
     def finish(self, job: Job, solution: Solution) -> Outcome:
         self.counters.designs += 1
-        self.job = self._unanswered = None
+        self.job = None
         self.in_force = Outcome(self.counters.designs, job, solution)
+        if job.answers:
+            self._unanswered = None
         if job.goal is not None:
-            self._held = _Wish(job.mode, job.aims)
-            self._failures, self._solver_mute = 0, None
+            self._held, self._failures = job.aims, 0
+            self._note(Event.AIRED)
+        self.withdrawn = None
         self.due_s = -math.inf if self._waiting or self._put_off else min(self.due_s, self._retry_s)
         return self.in_force
 
     def fail(self, job: Job, reason: str, now_s: float) -> None:
-        """The last design stays, unless it drives a failed element or the failures go on."""
+        """The last design stays, unless it was withdrawn or the failures go on."""
         self.counters.solver_failures += 1
         self._failures += 1
         self.job = None
         self._retry_s = now_s + RETRY_AFTER_S
-        unsafe = self.in_force is None or self.in_force.solution.mask[[*job.array.failed]].any()
-        if unsafe or self._failures >= FAILURES_BEFORE_MUTE:
-            self._solver_mute = _Wish("muted", (), f"the solver failed: {reason}")
+        lit = self.in_force and self.in_force.job.goal and not self.withdrawn
+        if not lit or self._failures >= FAILURES_BEFORE_MUTE:
+            self.withdrawn = f"the solver failed: {reason}"
+            self._note(Event.DARKENED)
         self.due_s = -math.inf
 
-    def stop(self) -> Job:
+    def stop(self, reason: str = "the service has stopped") -> Job:
         """The last job of a service that is ending. Nothing is latched."""
-        return self._begin(_Wish("muted", (), "the service has stopped"), None)
+        return self._job(_Wish("muted", (), reason))
 
-    def _mode(self) -> str | None:
-        return self.in_force.job.mode if self.in_force else None
+    def _note(self, event: Event) -> None:
+        self._past = TRANSITIONS.get((self._past, event), self._past)
 
-    def _wish(self, now_s: float) -> _Wish:
-        self._over_limit = 0
-        if self.latched.muted:
-            return _Wish("muted", (), self.latched.reason)
-        if not self.array.usable:
-            return _Wish("muted", (), "every element has failed")
-        safety = self.settings.safety
+    def _expire(self, now_s: float) -> None:
+        if self.scene.expire(now_s):
+            self._note(Event.SOURCE_LOST)
+
+    def _wish(self, now_s: float, late_s: float) -> _Wish:
+        budget_ms = self._follow_motion(now_s)
+        lead_s = (budget_ms + self.settings.motion.lead_ms) / 1000 + late_s
+        aims, over_limit = self.scene.view(now_s + lead_s)
+        safety, action, cause = self.settings.safety, "track", ""
         if self.scene.is_stale:
-            return self._fall_back(safety.on_stale, "no source is live")
-        view = self.scene.view(now_s)
-        self._over_limit = view.over_limit
-        if view.speed_deg_s and not self.settings.design.repeatable:
-            # Looking four times for each step keeps the lag within a quarter of a step.
-            wait_s = self.settings.motion.redesign_deg / view.speed_deg_s / 4
-            self.due_s = min(self.due_s, now_s + max(wait_s, _SHORTEST_WAIT_S))
-        if not view.aims:
-            return self._fall_back(safety.on_empty, "no target is in view")
-        return _Wish("track", view.aims)
+            action, cause = safety.on_stale, "no source is live"
+        elif not aims:
+            action, cause = safety.on_empty, "no target is in view"
+        if action == "mute":
+            self._note(Event.DARKENED)
+        operator = (self.latched.reason or "muted") if self.latched.muted else None
+        mode, reason = decide(Facts(operator, not self.array.usable, action, cause, self._past))
+        if mode == "hold":
+            return _Wish("track" if self._held else "search", self._held, None, budget_ms)
+        if mode == "track":
+            return _Wish(mode, aims, None, budget_ms, over_limit)
+        return _Wish(mode, (), reason, budget_ms)
 
-    def _fall_back(self, action: str, cause: str) -> _Wish:
-        return {"search": _SEARCH, "hold": self._held}.get(action) or _Wish("muted", (), cause)
+    def _follow_motion(self, now_s: float) -> float:
+        """Set when to look at moving targets again, and return the budget for their design.
+
+        It is at most the time in which a beam moves by one step. So however early the solve
+        ends, the beams are within a step of where they should be when they go on air.
+        """
+        design, speed_deg_s = self.settings.design, self.scene.speed_deg_s(now_s)
+        if not speed_deg_s:
+            return design.budget_ms
+        step_s = self.settings.motion.redesign_deg / speed_deg_s
+        if not design.repeatable:
+            # Looking four times for each step keeps the lag within a quarter of a step.
+            self.due_s = min(self.due_s, now_s + max(step_s / 4, _SHORTEST_WAIT_S))
+        return min(design.budget_ms, max(1000 * step_s, _LEAST_MOVING_BUDGET_MS))
+
+    def _owes_notice(self) -> bool:
+        """Whether to publish a muted design for one withdrawn: not if the next is about to come."""
+        if self.job or (self.in_force and self.in_force.job.muted_reason == self.withdrawn):
+            return False
+        return self._failures > 0 or not is_quick(self.options, self.settings.design.budget_ms)
 
     def _is_served(self, wish: _Wish) -> bool:
         """Whether the last job begun is near enough to `wish`."""
         begun = self._begun
-        if (wish.mode, wish.muted_reason, len(wish.aims)) != (
+        if begun is None or (wish.mode, wish.muted_reason, len(wish.aims)) != (
             begun.mode,
             begun.muted_reason,
             len(begun.aims),
@@ -216,24 +269,21 @@ class Controller:
         self.counters.updates_taken += 1
         return self._waiting.pop(next(iter(self._waiting)))
 
-    def _begin(self, wish: _Wish, answers: Answer | None) -> Job:
+    def _job(self, wish: _Wish, answers: Answer | None = None) -> Job:
         design, goal, warnings = self.settings.design, None, self.warnings
-        if wish is not self._solver_mute:
-            self._begun, self._changed, self._retry_s = wish, False, math.inf
         if wish.mode != "muted":
             beams = tuple([Beam(aim.azimuth_deg, aim.width_deg, aim.weight) for aim in wish.aims])
             goal = Goal(beams, design.cross_weight, design.quiet, design.search_floor)
-        if wish.aims and self._over_limit:
-            self.counters.targets_over_limit += self._over_limit
-            warnings += (f"the {self._over_limit} lightest targets are over the limit",)
-        self._unanswered = answers
+        if wish.over_limit:
+            self.counters.targets_over_limit += wish.over_limit
+            warnings += (f"the {wish.over_limit} lightest targets are over the limit",)
         self.job = Job(
             wish.mode,
             wish.aims,
             goal,
             self.array,
             self.options,
-            design.budget_ms,
+            wish.budget_ms,
             design.repeatable,
             answers,
             wish.muted_reason,
@@ -257,7 +307,12 @@ class Controller:
         self.warnings: tuple[str, ...] = ()
         if usable < active:
             self.warnings = (f"array.active is {active}, but only {usable} elements are usable",)
+        if self.in_force:
+            self.withdrawn = self.withdrawn or restrictions.violation(self.in_force, settings)
+        if any(abs(aim.azimuth_deg) > settings.design.field_of_view_deg / 2 for aim in self._held):
+            self._held = ()
+            self._note(Event.DARKENED)
         self._start_over()
 
     def _start_over(self) -> None:
-        self.job, self._changed, self.due_s = None, True, -math.inf
+        self.job, self._begun, self.due_s = None, None, -math.inf

@@ -1,6 +1,7 @@
 """What passes between the controller, the solver and the loop around them."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +10,21 @@ from beamctl.model.array import Array
 from beamctl.model.goal import Goal
 from beamctl.optimizer.options import Options
 
+QUICK_MS = 50.0
+
 
 class Latched(NamedTuple):
-    """What outlives the process. `reason` says why it is muted."""
+    """What outlives the process. `reason` says why it is muted.
+
+    `restrictions` are the live settings that are stricter than the settings file. `absent` are
+    failed elements beyond the present array, which are kept for a later start.
+    """
 
     muted: bool = False
     failed: tuple[int, ...] = ()
     reason: str | None = None
+    restrictions: Mapping[str, Any] = {}
+    absent: tuple[int, ...] = ()
 
 
 class Aim(NamedTuple):
@@ -34,6 +43,7 @@ class Answer(NamedTuple):
     source: str
     seq: int | None
     received_s: float
+    sender: str | None = None
 
 
 class Job(NamedTuple):
@@ -51,6 +61,11 @@ class Job(NamedTuple):
     warnings: tuple[str, ...]
 
 
+def is_quick(options: Options, budget_ms: float) -> bool:
+    """Whether a solve is sure to end so soon that nothing need happen meanwhile."""
+    return budget_ms <= QUICK_MS and options.method == "cyclic" and options.solver == "native"
+
+
 class Solution(NamedTuple):
     mask: NDArray[np.int64]
     covariance: NDArray[np.complex128]
@@ -61,6 +76,7 @@ class Solution(NamedTuple):
     stop: str = "muted"
     lower_bound: float | None = None
     warnings: tuple[str, ...] = ()
+    gain_db: tuple[float, ...] = ()
 
 
 class Outcome(NamedTuple):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from beamctl.control.heading import Heading
 from beamctl.control.jobs import Aim
+from beamctl.files.text import printable
 from beamctl.model.checks import MAX_TARGETS
 from beamctl.protocol.inbound import Attitude, Sighting, Update
 from beamctl.protocol.untrusted import Refusal
@@ -18,6 +19,7 @@ from beamctl.protocol.wire import Message
 from beamctl.settings.model import Settings
 
 MAX_SOURCES = 16
+_WARN_FOR_S = 5.0
 
 
 @dataclass(slots=True)
@@ -25,26 +27,32 @@ class _Source:
     update: Update
     received_s: float
     yaw_deg: float | None  # When its targets were seen; None until there is an attitude.
+    restarted_s: float = -math.inf  # When its `seq` last went back.
+
+    @property
+    def seen_s(self) -> float:
+        return self.received_s - self.update.age_s
 
 
 class View(NamedTuple):
-    """The beams wanted at one moment. `speed_deg_s` is that of the fastest target."""
+    """The beams wanted at one moment. `over_limit` more were left out."""
 
     aims: tuple[Aim, ...]
-    speed_deg_s: float
     over_limit: int
 
 
 class Scene:
+    """The targets of the live sources, and where they are at any time."""
+
     def __init__(self, settings: Settings) -> None:
         self._sources: dict[str, _Source] = {}
         self._heading = Heading(settings.safety.stale_after_s)
+        self._troubles: dict[str, tuple[str, float]] = {}  # By kind: a warning and its time.
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
         self._settings = settings
         self._stale_after_s = self._heading.horizon_s = settings.safety.stale_after_s
-        self._lead_s = (settings.design.budget_ms + settings.motion.lead_ms) / 1000
         self._edge_deg = settings.design.field_of_view_deg / 2
 
     @property
@@ -54,47 +62,74 @@ class Scene:
     def is_live(self, source: str) -> bool:
         return source in self._sources
 
-    def add_update(self, update: Update, now_s: float) -> None:
-        if update.source not in self._sources and len(self._sources) >= MAX_SOURCES:
+    @property
+    def next_stale_s(self) -> float:
+        seen_s = min([source.seen_s for source in self._sources.values()], default=math.inf)
+        return seen_s + self._stale_after_s
+
+    def add_update(self, update: Update, now_s: float) -> bool:
+        """Returns whether it is fresh. One that is not leaves its source stale."""
+        last = self._sources.get(update.source)
+        if last is None and len(self._sources) >= MAX_SOURCES:
             raise Refusal("source", f"is one too many: the limit is {MAX_SOURCES} live sources")
         heading = self._heading
         yaw_deg = heading.yaw_deg(now_s - update.age_s) if heading.is_live(now_s) else None
-        self._sources[update.source] = _Source(update, now_s, yaw_deg)
+        self._sources[update.source] = source = _Source(update, now_s, yaw_deg)
+        if last and _collides(last, source):
+            trouble = "has two senders, which overwrite each other's targets: give each a name"
+            self._warn("collision", update.source, trouble, now_s)
+        fresh = update.age_s < self._stale_after_s
+        if not fresh:
+            trouble = "is stale on arrival: its age_s is past safety.stale_after_s"
+            self._warn("age", update.source, trouble, now_s)
+        return fresh
 
-    def add_attitude(self, attitude: Attitude, now_s: float) -> None:
+    def add_attitude(self, attitude: Attitude, now_s: float) -> bool:
+        """Returns whether the estimator has reset its yaw, which moves no target."""
         time_s = now_s - attitude.age_s
-        self._heading.add(time_s, attitude.yaw_deg, attitude.yaw_rate_deg_s)
+        reset_deg = self._heading.add(time_s, attitude.yaw_deg, attitude.yaw_rate_deg_s)
         for source in self._sources.values():
             if source.yaw_deg is None:
                 source.yaw_deg = self._heading.yaw_deg(time_s)
+            else:
+                source.yaw_deg += reset_deg
+        if reset_deg:
+            warning = f"yaw stepped by {reset_deg:.0f}° against its rate: taken as a reset"
+            self._troubles["reset"] = warning, now_s
+        return bool(reset_deg)
 
-    def expire(self, now_s: float) -> float:
-        """Forget the stale sources. Returns when the next one will be stale."""
-        next_s = math.inf
-        for name, source in tuple(self._sources.items()):
-            if (stale_s := source.received_s + self._stale_after_s) <= now_s:
-                del self._sources[name]
-            elif stale_s < next_s:
-                next_s = stale_s
-        return next_s
+    def expire(self, now_s: float) -> bool:
+        """Forget the stale sources. Returns whether there were any."""
+        life_s = self._stale_after_s
+        stale = [name for name, source in self._sources.items() if source.seen_s + life_s <= now_s]
+        for name in stale:
+            del self._sources[name]
+        return bool(stale)
+
+    def warnings(self, now_s: float) -> list[str]:
+        found = [text for text, at_s in self._troubles.values() if now_s - at_s < _WARN_FOR_S]
+        if self._heading.has_stopped(now_s):
+            found.append("attitude is stale, so the beams do not follow the platform's turns")
+        return found
 
     def count_out_of_view(self, update: Update) -> int:
         edge_deg = self._edge_deg
         return sum([edge_deg < abs(t.azimuth_deg) < 360 - edge_deg for t in update.targets])
 
-    def view(self, now_s: float) -> View:
-        """Where the targets will be when a design begun now is on air."""
-        on_air_s = now_s + self._lead_s
+    def speed_deg_s(self, now_s: float) -> float:
+        """How fast the fastest target moves across the array."""
+        turn_deg_s, sources = self._heading.rate_deg_s(now_s), self._sources.values()
+        rates = [target.rate_deg_s for source in sources for target in source.update.targets]
+        return max([abs(rate - turn_deg_s) for rate in rates], default=0.0)
+
+    def view(self, time_s: float) -> View:
+        """Where the targets are at `time_s`."""
         aims: list[Aim] = []
-        speed_deg_s = 0.0
         for name, source in self._sources.items():
-            elapsed_s = on_air_s - source.received_s + source.update.age_s
-            turn_deg = turn_deg_s = 0.0
+            elapsed_s, turn_deg = time_s - source.seen_s, 0.0
             if source.yaw_deg is not None:
-                turn_deg = self._heading.yaw_deg(on_air_s) - source.yaw_deg
-                turn_deg_s = self._heading.rate_deg_s(now_s)
+                turn_deg = self._heading.yaw_deg(time_s) - source.yaw_deg
             for target in source.update.targets:
-                speed_deg_s = max(speed_deg_s, abs(target.rate_deg_s - turn_deg_s))
                 moved_deg = target.rate_deg_s * elapsed_s - turn_deg
                 azimuth_deg = math.remainder(target.azimuth_deg + moved_deg, 360)
                 if abs(azimuth_deg) <= self._edge_deg:
@@ -102,7 +137,7 @@ class Scene:
         over_limit = max(len(aims) - MAX_TARGETS, 0)
         if over_limit:
             aims = sorted(aims, key=lambda aim: -aim.weight)[:MAX_TARGETS]
-        return View(tuple(aims), speed_deg_s, over_limit)
+        return View(tuple(aims), over_limit)
 
     def describe(self, now_s: float) -> list[Message]:
         return [
@@ -115,6 +150,9 @@ class Scene:
             for name, source in self._sources.items()
         ]
 
+    def _warn(self, kind: str, source: str, trouble: str, now_s: float) -> None:
+        self._troubles[kind] = f"source '{printable(source, 40)}' {trouble}", now_s
+
     def _aim(self, target: Sighting, azimuth_deg: float, source: str) -> Aim:
         width_deg, weight = target.width_deg or self._settings.design.width_deg, target.weight
         if target.id is not None and (
@@ -123,3 +161,13 @@ class Scene:
             width_deg, weight = chosen.width_deg or width_deg, chosen.weight or weight
         width_deg = min(width_deg + 4 * target.sigma_deg, 180.0)  # As `Target.beam`, unchecked.
         return Aim(azimuth_deg, width_deg, weight, target.id, source)
+
+
+def _collides(last: _Source, new: _Source) -> bool:
+    """Two senders show by their tokens. With none, they show by a `seq` that keeps going back."""
+    before, after = last.update, new.update
+    if before.sender or after.sender:
+        return before.sender != after.sender
+    went_back = before.seq is not None and after.seq is not None and after.seq < before.seq
+    new.restarted_s = new.received_s if went_back else last.restarted_s
+    return went_back and new.received_s - last.restarted_s < _WARN_FOR_S

@@ -39,7 +39,8 @@ class Solver:
             waveform.cost,
             design.stop,
             design.lower_bound,
-            design.warnings,
+            design.warnings + waveform.warnings,
+            waveform.gain_db,
         )
 
     def refine(self, budget: Budget) -> bool:

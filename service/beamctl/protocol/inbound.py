@@ -34,6 +34,7 @@ class Update(NamedTuple):
     seq: int | None = None
     age_s: float = 0.0
     time_s: float | None = None
+    sender: str | None = None
 
     def to_message(self) -> Message:
         targets = [target._asdict() for target in self.targets]
@@ -73,7 +74,8 @@ def parse_doa(message: Message) -> Update:
         except Refusal as refusal:
             raise refusal.inside(f"targets[{len(targets)}]") from None
     source = DEFAULT_SOURCE if source is None else name("source", source)
-    return Update(tuple(targets), source, seq, *_times(message))
+    sender = None if message.get("sender") is None else name("sender", message["sender"])
+    return Update(tuple(targets), source, seq, *_times(message), sender)
 
 
 def parse_target(target: Message) -> Sighting:

@@ -17,9 +17,13 @@ def design_message(outcome: Outcome, solve_ms: float) -> Message:
         "seq": outcome.seq,
         "doa_seq": job.answers.seq if job.answers else None,
         "doa_source": job.answers.source if job.answers else None,
+        "doa_sender": job.answers.sender if job.answers else None,
         "mode": job.mode,
         "muted_reason": job.muted_reason,
-        "targets": [aim._asdict() for aim in job.aims],
+        "targets": [
+            {**aim._asdict(), "gain_db": gain_db}
+            for aim, gain_db in zip(job.aims, solution.gain_db, strict=True)
+        ],
         "mask": solution.mask.tolist(),
         "covariance": solution.covariance,
         "waveform": {"phase_bits": job.options.phase_bits, "codes": solution.codes},

@@ -15,6 +15,7 @@ from beamctl.frontend.runner import FrontEnd
 from beamctl.protocol.inbound import Command, parse_command
 from beamctl.protocol.untrusted import Refusal, decode
 from beamctl.protocol.wire import VERSION, Message, pack
+from beamctl.runtime.designer import Designer
 from beamctl.runtime.frames import FrameReader
 from beamctl.runtime.journal import Journal
 from beamctl.runtime.latch import Latch
@@ -32,7 +33,7 @@ _MOST_WAITING = 64
 class _Waiting(NamedTuple):
     envelope: list[bytes]
     command: str
-    ticket: int | None
+    last_ticket: int  # Of the last mute before this command.
     deadline_s: float
 
 
@@ -46,6 +47,7 @@ class Commands:
         self,
         socket: Socket,
         controller: Controller,
+        designer: Designer,
         frontend: FrontEnd,
         latch: Latch,
         outlet: Outlet,
@@ -55,7 +57,7 @@ class Commands:
         self.waiting: list[_Waiting] = []
         self._socket, self._read = socket, FrameReader(socket, _MOST_FRAMES).read
         self._controller, self._frontend, self._latch = controller, frontend, latch
-        self._outlet, self._journal = outlet, journal
+        self._designer, self._outlet, self._journal = designer, outlet, journal
         self._log_limiter = RateLimiter(burst=20, period_s=1.0)
 
     def serve(self) -> None:
@@ -76,22 +78,23 @@ class Commands:
         now_s = time.monotonic()
         later: list[_Waiting] = []
         stored = self._latch.is_settled(self._controller.latched)
+        ticket = self._designer.mute_ticket
         for waiting in self.waiting:
-            confirmed = waiting.ticket is None or self._frontend.mute_confirmed(waiting.ticket)
+            muted = waiting.command != "resume" and ticket != waiting.last_ticket
+            confirmed = self._frontend.mute_confirmed(waiting.last_ticket + 1) if muted else None
+            overdue = now_s >= waiting.deadline_s or len(later) > _MOST_WAITING
             if waiting.command == "status":
                 self._reply(waiting.envelope, {"ok": True, "status": status()})
-            elif (
-                (stored and confirmed) or now_s >= waiting.deadline_s or len(later) > _MOST_WAITING
-            ):
+            elif (stored and confirmed is not False) or overdue:
                 self._reply(waiting.envelope, self._result(waiting.command, confirmed, stored))
             else:
                 later.append(waiting)
         self.waiting = later
 
     def _carry_out(self, envelope: list[bytes], command: Command) -> None:
-        ticket = None
+        ticket = self._designer.mute_ticket
         if command.name == "mute":
-            ticket = self._frontend.mute()
+            self._designer.mute()
             self._controller.mute()
         elif command.name == "resume":
             self._controller.resume()
@@ -123,14 +126,14 @@ class Commands:
                 changes = {"changes": command.changes} if command.changes else {}
                 structlog.get_logger().info("command", command=command.name, **changes)
 
-    def _result(self, command: str, confirmed: bool, stored: bool) -> Message:
+    def _result(self, command: str, confirmed: bool | None, stored: bool) -> Message:
         controller = self._controller
         trouble = self._latch.error if stored else "the state file is still being written"
         return {
             "ok": True,
             "command": command,
             "muted": controller.latched.muted,
-            **({"confirmed": confirmed} if command == "mute" else {}),
+            **({} if confirmed is None else {"confirmed": confirmed}),
             "link": self._frontend.state.link,
             "saved": trouble is None,
             "failed": controller.array.failed,

@@ -4,13 +4,13 @@ A short solve runs on the loop's own thread, which saves two hand-overs. Any oth
 worker, so that the loop still answers a mute and feeds the watchdogs.
 """
 
+import math
 from functools import partial
-from time import monotonic
 
 import structlog
 
 from beamctl.control.controller import Controller
-from beamctl.control.jobs import Job, Outcome, Solution
+from beamctl.control.jobs import QUICK_MS, Job, Outcome, Solution, is_quick
 from beamctl.control.solver import Solver, silence
 from beamctl.errors import BeamctlError
 from beamctl.frontend.interface import Transmission
@@ -23,7 +23,6 @@ from beamctl.runtime.pacing import Pacer, Percentiles
 from beamctl.runtime.worker import Worker, attempt
 from beamctl.wake import Signal
 
-_LONGEST_INLINE_MS = 50.0
 _IDLE_SLICE_MS = 5.0
 _CLOSE_WAIT_S = 1.0
 
@@ -39,6 +38,8 @@ class Designer:
         wake: Signal,
     ) -> None:
         self.latency_ms, self.age_ms = Percentiles(), Percentiles()
+        self.overrun_ms = Percentiles()
+        self.mute_ticket = 0
         self.can_refine = False
         self._controller, self._solver, self._frontend = controller, solver, frontend
         self._outlet, self._journal = outlet, journal
@@ -48,6 +49,7 @@ class Designer:
         self._away: tuple[Job, float] | None = None  # With the worker, and since when.
         self._last_ms = 0.0
         self._on_air = False
+        self._cold = False  # The warm start was dropped since the last take.
 
     @property
     def busy(self) -> bool:
@@ -62,13 +64,30 @@ class Designer:
 
     def step(self, taken_s: float) -> None:
         """Make the design that is due, if any. Its budget runs from `taken_s`."""
-        controller, now_s = self._controller, self._journal.now_s()
-        freed = self._away is not None and self._collect(*self._away)
-        if now_s < controller.due_s and not freed:
+        if self._controller.withdrawn and self._on_air:
+            self.mute()
+        if self._away is not None:
+            # First see whether the worker's job is still wanted, so that none goes on air late.
+            self._start_due(taken_s)
+            if not self._collect(*self._away):
+                return
+            self._controller.due_s = -math.inf
+        self._start_due(taken_s)
+
+    def mute(self) -> int:
+        """Mute the device now, and return the ticket that its confirmation will carry."""
+        self._on_air = self.can_refine = False
+        self.mute_ticket = self._frontend.mute()
+        return self.mute_ticket
+
+    def _start_due(self, taken_s: float) -> None:
+        controller, now_s, busy = self._controller, self._journal.now_s(), self._away is not None
+        if now_s < controller.due_s:
             return
-        busy = self._away is not None
-        job = controller.take(now_s, busy=busy)
-        self._journal.note("take", {"busy": busy}, now_s)
+        late_s = 0.0 if controller.settings.design.repeatable else self.overrun_ms.usual() / 1000
+        job = controller.take(now_s, busy=busy, late_s=late_s)
+        self._journal.note("take", {"busy": busy, "late_s": late_s, "cold": self._cold}, now_s)
+        self._cold = False
         if job is None:
             return
         if job.goal is None:
@@ -94,21 +113,18 @@ class Designer:
         """Publish a last, muted design."""
         self._cancel.set()
         job = self._controller.stop()
-        self._publish(job, silence(job), monotonic())
+        self._publish(job, silence(job), self._journal.wall_s())
         self._worker.close(_CLOSE_WAIT_S)
 
     def _is_short(self, job: Job) -> bool:
-        return (
-            max(job.budget_ms, self._last_ms) <= _LONGEST_INLINE_MS
-            and _is_compiled(job)
-            and self._solver.is_set_up_for(job)
-        )
+        quick = is_quick(job.options, job.budget_ms) and self._last_ms <= QUICK_MS
+        return quick and self._solver.is_set_up_for(job)
 
     def _budget(self, job: Job, taken_s: float, wake_fds: tuple[int, ...]) -> Budget:
         self.can_refine = False
         if job.repeatable:
             return Budget(job.budget_ms, True, wake_fds)
-        spent_ms = (monotonic() - taken_s) * 1000
+        spent_ms = (self._journal.wall_s() - taken_s) * 1000
         return Budget(self._pacer.grant_ms(job.budget_ms, spent_ms), False, wake_fds)
 
     def _collect(self, job: Job, taken_s: float) -> bool:
@@ -121,8 +137,10 @@ class Designer:
         self._away, result = None, self._worker.collect()
         if wanted:
             self._conclude(job, result, taken_s)
-        elif isinstance(result, Exception):
+        elif job.repeatable or isinstance(result, Exception):
+            # How far an abandoned solve got is a matter of chance, which must not show later.
             self._solver.reset()
+            self._cold = True
         return True
 
     def _conclude(self, job: Job, result: Solution | Exception, taken_s: float) -> None:
@@ -134,15 +152,16 @@ class Designer:
         self._last_ms = solve_ms = self._publish(job, result, taken_s)
         self._pacer.learn(job.budget_ms, solve_ms)
         self.latency_ms.add(solve_ms)
+        self.overrun_ms.add(max(solve_ms - job.budget_ms, 0.0))
         if job.answers and not self._journal.lock_step:
             self.age_ms.add((taken_s - job.answers.received_s) * 1000 + solve_ms)
-        self.can_refine = _is_compiled(job) and not job.repeatable
+        self.can_refine = is_quick(job.options, 0.0) and not job.repeatable
 
     def _publish(self, job: Job, solution: Solution, taken_s: float) -> float:
         outcome = self._controller.finish(job, solution)
         message = design_message(outcome, 0.0)
         encoded = self._encoder.encode(message)
-        solve_ms = message["solve_ms"] = (monotonic() - taken_s) * 1000
+        solve_ms = message["solve_ms"] = (self._journal.wall_s() - taken_s) * 1000
         self._encoder.stamp(encoded, solve_ms)
         self._outlet.design(encoded)
         self._hand_over(outcome)
@@ -154,10 +173,9 @@ class Designer:
         if job.goal is not None:
             bits, power = job.options.phase_bits, job.array.power
             self._frontend.submit(Transmission(seq, mask, codes, bits, covariance, power))
+            self._on_air = True
         elif self._on_air:
-            self._frontend.mute()
-            self.can_refine = False
-        self._on_air = job.goal is not None
+            self.mute()
 
     def _report(self, error: Exception) -> str:
         self._solver.reset()
@@ -165,7 +183,3 @@ class Designer:
         self._outlet.reject("design", f"the solver failed: {reason}", "solver")
         structlog.get_logger().debug("the solver failed", exc_info=error)
         return reason
-
-
-def _is_compiled(job: Job) -> bool:
-    return job.options.method == "cyclic" and job.options.solver == "native"

@@ -14,14 +14,22 @@ if TYPE_CHECKING:
 class Journal:
     """Entries wait for `flush`, which the loop calls once the design is out.
 
-    In `lock_step`, time is `message_s`: the latest `time_s` of any message.
+    In `lock_step`, time is `message_s`: the latest `time_s` of any message. Budgets and time-outs
+    always follow `wall_s`.
     """
 
-    def __init__(self, recorder: "Recorder | None", *, lock_step: bool) -> None:
+    def __init__(
+        self,
+        recorder: "Recorder | None",
+        *,
+        lock_step: bool,
+        wall_s: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.wall_s = wall_s
         self.recorder = recorder
         self.lock_step = lock_step
         self.message_s = 0.0
-        self.now_s: Callable[[], float] = (lambda: self.message_s) if lock_step else time.monotonic
+        self.now_s: Callable[[], float] = (lambda: self.message_s) if lock_step else wall_s
         self._entries: list[tuple[str, Message | Update | Attitude, float]] = []
 
     def note(self, channel: str, entry: Message | Update | Attitude, now_s: float) -> None:

@@ -11,6 +11,7 @@ from beamctl.runtime.worker import Worker
 from beamctl.wake import Signal
 
 _RETRY_S = 5.0
+_SLOW_S = 1.0
 _CLOSE_WAIT_S = 2.0
 
 
@@ -21,7 +22,7 @@ class Latch:
         self.error: str | None = None
         self._path = path
         self._written = stored
-        self._retry_s = 0.0
+        self._retry_s = self._started_s = 0.0
         self._worker: Worker[None] = Worker("state", wake)
 
     def is_settled(self, latched: Latched) -> bool:
@@ -33,9 +34,11 @@ class Latch:
             self._note(self._worker.collect())
             self._retry_s = now_s + _RETRY_S
         if self._worker.busy:
+            if now_s - self._started_s > _SLOW_S and not self.error:
+                self._note(TimeoutError(f"{self._path} is still being written"))
             return
         if latched != self._written or (self.error and now_s >= self._retry_s):
-            self._written = latched
+            self._written, self._started_s = latched, now_s
             self._worker.start(partial(write_state, self._path, latched))
 
     def close(self, latched: Latched) -> None:

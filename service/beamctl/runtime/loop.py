@@ -12,6 +12,7 @@ from beamctl.control.solver import Solver
 from beamctl.frontend.runner import FrontEnd
 from beamctl.runtime.commands import Commands
 from beamctl.runtime.designer import Designer
+from beamctl.runtime.health import Health
 from beamctl.runtime.inlet import Inlet
 from beamctl.runtime.journal import Journal
 from beamctl.runtime.latch import Latch
@@ -49,9 +50,12 @@ class Loop:
         inputs = [socket for socket in (sockets.input, sockets.trackers) if socket]
         self._inlets = [Inlet(socket, controller, outlet, journal) for socket in inputs]
         self._designer = designer = Designer(controller, solver, frontend, outlet, journal, wake)
-        self._commands = Commands(sockets.control, controller, frontend, latch, outlet, journal)
+        self.health = health = Health(controller, designer, frontend, journal)
+        self._commands = commands = Commands(
+            sockets.control, controller, designer, frontend, latch, outlet, journal
+        )
         self._reporter = Reporter(
-            controller, designer, frontend, self._commands, latch, outlet, journal
+            controller, designer, frontend, commands, latch, health, outlet, journal
         )
         others: list[Any] = [sockets.control, sockets.output, frontend.wake_fd, wake.fd]
         self._all: list[tuple[Any, int]] = [
@@ -78,7 +82,7 @@ class Loop:
             self._hear_frontend()
             self._designer.step(monotonic())
             self._notifier.ready()
-            while not self._stopping:
+            while not (self._stopping or self.health.failure):
                 self._turn(self._wait())
         finally:
             self._frontend.mute()
@@ -149,7 +153,7 @@ class Loop:
             self._note_status()
 
     def _keep_house(self, now_s: float) -> None:
-        if not self._designer.is_hung(now_s):
+        if self.health.check(now_s):
             self._frontend.beat()
             self._notifier.alive(now_s)
         self._latch.keep(self._controller.latched, now_s)

@@ -1,11 +1,13 @@
 """How much of the budget the solver may have."""
 
 from collections import deque
+from itertools import islice
 
 _LATE_SHARE = 0.03
 _STEP = 0.02
 _MOST_MARGIN = 0.3
 _WINDOW = 1000
+_RECENT = 7
 
 
 class Pacer:
@@ -34,6 +36,14 @@ class Percentiles:
     def __init__(self) -> None:
         self._values: deque[float] = deque(maxlen=_WINDOW)
         self.add = self._values.append
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def usual(self) -> float:
+        """The median of the last few, which one stall does not move."""
+        recent = sorted(islice(reversed(self._values), _RECENT)) or [0.0]
+        return recent[(len(recent) - 1) // 2]
 
     def summary(self) -> dict[str, float]:
         ordered = sorted(self._values) or [0.0]

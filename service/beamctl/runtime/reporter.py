@@ -1,5 +1,6 @@
 """The `status` message, and the log of what changes."""
 
+import re
 import time
 from dataclasses import asdict
 
@@ -10,6 +11,7 @@ from beamctl.frontend.runner import FrontEnd
 from beamctl.protocol.wire import VERSION, Message
 from beamctl.runtime.commands import Commands
 from beamctl.runtime.designer import Designer
+from beamctl.runtime.health import Health
 from beamctl.runtime.journal import Journal
 from beamctl.runtime.latch import Latch
 from beamctl.runtime.limiter import RateLimiter
@@ -24,20 +26,22 @@ class Reporter:
         frontend: FrontEnd,
         commands: Commands,
         latch: Latch,
+        health: Health,
         outlet: Outlet,
         journal: Journal,
     ) -> None:
         self._controller, self._designer, self._frontend = controller, designer, frontend
-        self._commands, self._latch = commands, latch
+        self._commands, self._latch, self._health = commands, latch, health
         self._outlet, self._journal = outlet, journal
         self._started_s = time.monotonic()
         self._settings = controller.settings, controller.settings.to_dict()
-        self._logged: dict[str, Message] = {}
+        self._logged: dict[str, object] = {}
         self._limiter = RateLimiter(burst=10, period_s=1.0)
 
     def status(self) -> Message:
         controller, designer, journal = self._controller, self._designer, self._journal
         now_s, shown = time.monotonic(), controller.in_force
+        failure = self._health.failure
         if self._settings[0] is not controller.settings:
             self._settings = controller.settings, controller.settings.to_dict()
         return {
@@ -50,10 +54,12 @@ class Reporter:
             "budget_ms": controller.settings.design.budget_ms,
             "latency_ms": designer.latency_ms.summary(),
             "age_ms": designer.age_ms.summary(),
+            "latch_ms": self._health.latch_ms.summary(),
             "frontend": {
                 "driver": controller.settings.frontend.driver,
                 "published_seq": shown.seq if shown else None,
                 **asdict(self._frontend.state),
+                **({"link": "down", "detail": failure} if failure else {}),
             },
             "counters": {
                 **asdict(controller.counters),
@@ -67,6 +73,7 @@ class Reporter:
             ],
             "sources": controller.scene.describe(journal.now_s()),
             "latched": controller.latched._asdict(),
+            "saved": self._latch.is_settled(controller.latched) and not self._latch.error,
             "array": self._array(),
             "recording": journal.recorder.counters if journal.recorder else None,
             "settings": self._settings[1],
@@ -84,25 +91,31 @@ class Reporter:
             self._log("warnings", {"warnings": warnings}, alarming=bool(warnings))
 
     def _log(self, event: str, fields: Message, *, alarming: bool) -> None:
-        if fields != self._logged.get(event) and self._limiter.admit(event) is not None:
-            self._logged[event] = fields
+        # A warning whose figures alone have changed is not news.
+        gist = re.sub(r"[\d.]+", "", str(fields)) if event == "warnings" else fields
+        if gist != self._logged.get(event) and self._limiter.admit(event) is not None:
+            self._logged[event] = gist
             log = structlog.get_logger()
             given = {key: value for key, value in fields.items() if value is not None}
             (log.warning if alarming else log.info)(event, **given)
 
     def _mode(self) -> Message:
+        if self._controller.withdrawn:
+            return {"mode": "muted", "muted_reason": self._controller.withdrawn}
         if shown := self._controller.in_force:
             return {"mode": shown.job.mode, "muted_reason": shown.job.muted_reason}
         return {"mode": "muted", "muted_reason": "the first design is not ready"}
 
     def _warnings(self) -> list[str]:
-        warnings = list(self._controller.warnings)
+        controller = self._controller
+        warnings = [*self._health.warnings(), *controller.warnings]
+        warnings += controller.scene.warnings(self._journal.now_s())
         if shown := self._controller.in_force:
             warnings += [*shown.job.warnings, *shown.solution.warnings]
         if self._latch.error:
             warnings.append(self._latch.error)
-        if self._designer.is_hung(time.monotonic()):
-            warnings.append("the solver is past safety.solver_timeout_s: heartbeats have stopped")
+        if absent := controller.latched.absent:
+            warnings.append(f"the state file lists failed elements beyond this array: {[*absent]}")
         return list(dict.fromkeys(warnings))
 
     def _array(self) -> Message:
@@ -114,5 +127,6 @@ class Reporter:
             "mirrored": array.mirrored,
             "power": array.power,
             "gains": array.gains,
+            "phase_errors_deg": array.phase_errors_deg,
             "failed": array.failed,
         }

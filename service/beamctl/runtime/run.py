@@ -9,6 +9,8 @@ import structlog
 
 from beamctl.control.controller import Controller
 from beamctl.control.solver import Solver
+from beamctl.errors import BeamctlError
+from beamctl.frontend.registry import corrects_phase_exactly
 from beamctl.frontend.runner import FrontEnd
 from beamctl.runtime import scheduling
 from beamctl.runtime.commands import requirements
@@ -29,7 +31,7 @@ _SWITCH_INTERVAL_S = 100e-6
 
 
 def serve(settings: Settings) -> None:
-    """Run until SIGTERM, SIGINT or SIGHUP."""
+    """Run until SIGTERM, SIGINT or SIGHUP. Raises BeamctlError if a part of it has failed."""
     with ExitStack() as stack:
         stack.enter_context(logging_to_stderr(settings.log))
         loop = _assemble(settings, stack)
@@ -46,6 +48,8 @@ def serve(settings: Settings) -> None:
             "ready", input=sockets.input, output=sockets.output, control=sockets.control
         )
         loop.run()
+    if failure := loop.health.verdict():
+        raise BeamctlError(failure)
 
 
 def _assemble(settings: Settings, stack: ExitStack) -> Loop:
@@ -53,7 +57,10 @@ def _assemble(settings: Settings, stack: ExitStack) -> Loop:
     keys, calibration = preflight(settings)
     path = state_path(settings.safety)
     latched = read_state(path, settings.array.elements)
-    controller = Controller(settings, latched, calibration.gains if calibration else None)
+    gains = calibration.gains if calibration else None
+    rounded = calibration and not corrects_phase_exactly(settings.frontend.driver)
+    phases_deg = calibration.phases_deg if calibration and rounded else None
+    controller = Controller(settings, latched, gains, phases_deg)
     fill_cache(settings.design.method)
     solver = Solver(controller.array, controller.options)
 
@@ -68,7 +75,9 @@ def _assemble(settings: Settings, stack: ExitStack) -> Loop:
     stack.callback(lambda: latch.close(controller.latched))
 
     driver = settings.frontend
-    frontend = FrontEnd(driver.driver, driver.options, requirements(settings), calibration)
+    frontend = FrontEnd(
+        driver.driver, driver.options, requirements(controller.settings), calibration
+    )
     loop = Loop(controller, solver, sockets, frontend, latch, journal, metrics, wake)
     frontend.start()
     stack.callback(loop.report)

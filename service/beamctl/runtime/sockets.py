@@ -105,6 +105,7 @@ class Sockets:
         authenticator = ThreadAuthenticator(self._context)
         authenticator.configure_curve_callback("beamctl", _Doorkeeper(keys.allowed))
         authenticator.start()
+        authenticator.thread.name = "authenticator"
         self._cleanup.callback(authenticator.stop)
 
 

@@ -1,10 +1,10 @@
-"""The state file, which carries a mute and the failed elements across a crash."""
+"""The state file, which carries a mute, failed elements and live restrictions across a crash."""
 
 import json
 import os
+import shutil
+from contextlib import suppress
 from pathlib import Path
-
-import structlog
 
 from beamctl.control.jobs import Latched
 from beamctl.errors import InputError
@@ -38,17 +38,27 @@ def read_state(path: Path, elements: int) -> Latched:
         latched = _parse(path, read_text(path, max_bytes=_MAX_BYTES))
     except InputError as error:
         return Latched(True, (), f"the state file is unreadable: {error}")
-    if absent := [m for m in latched.failed if m >= elements]:
-        structlog.get_logger().warning("the state file lists absent elements", elements=absent)
-    return latched._replace(failed=tuple(m for m in latched.failed if m < elements))
+    return latched._replace(
+        failed=tuple(m for m in latched.failed if m < elements),
+        absent=tuple(m for m in latched.failed if m >= elements),
+    )
 
 
 def write_state(path: Path, latched: Latched) -> None:
+    """A file that could not be understood is first copied to `NAME.damaged`."""
+    try:
+        _parse(path, read_text(path, max_bytes=_MAX_BYTES))
+    except InputError:
+        if os.path.isfile(path):
+            with suppress(OSError):
+                shutil.copyfile(path, f"{path}.damaged")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
-    write_atomic(path, json.dumps({"version": VERSION, **latched._asdict()}).encode() + b"\n")
+    stored = {"version": VERSION, **latched._asdict(), "failed": latched.failed + latched.absent}
+    del stored["absent"]
+    write_atomic(path, json.dumps(stored).encode() + b"\n")
 
 
 def _parse(path: Path, text: str) -> Latched:
@@ -65,5 +75,7 @@ def _parse(path: Path, text: str) -> Latched:
         type(m) is int and 0 <= m < MAX_ELEMENTS for m in failed
     ):
         raise InputError(f"{path}: failed must be a list of element numbers")
+    if not isinstance(restrictions := stored.get("restrictions", {}), dict):
+        raise InputError(f"{path}: restrictions must be a map of settings")
     reason = printable(reason, 500) if isinstance(reason, str) else "muted in the state file"
-    return Latched(muted, tuple(sorted(set(failed))), reason if muted else None)
+    return Latched(muted, tuple(sorted(set(failed))), reason if muted else None, restrictions)

@@ -1,0 +1,78 @@
+"""Watches the service's threads and its timing."""
+
+import threading
+
+from beamctl.control.controller import Controller
+from beamctl.frontend.runner import FrontEnd
+from beamctl.runtime.designer import Designer
+from beamctl.runtime.journal import Journal
+from beamctl.runtime.pacing import Percentiles
+
+_THREADS = ("solver", "state", "logs", "authenticator")
+_OVERRUN_SHARE = 0.5  # Of the budget.
+_DESIGNS_TO_JUDGE = 5
+_PLAIN_DELAY_MS = 50.0  # No scheduler's hiccup explains more.
+
+
+class Health:
+    """Once `failure` names a thread that is dead or stuck, the service mutes and ends."""
+
+    def __init__(
+        self, controller: Controller, designer: Designer, frontend: FrontEnd, journal: Journal
+    ) -> None:
+        self.failure = ""
+        self.latch_ms = Percentiles()
+        self._controller, self._designer = controller, designer
+        self._frontend, self._journal = frontend, journal
+        self._threads = [thread for thread in threading.enumerate() if thread.name in _THREADS]
+
+    def check(self, now_s: float) -> bool:
+        """Whether the device's watchdog and systemd's may be fed."""
+        self.failure = self.failure or self._frontend.watch()
+        for thread in self._threads:
+            if not thread.is_alive():
+                self.failure = self.failure or f"the {thread.name} thread has died"
+        for time_ms in self._frontend.take_latch_times_ms():
+            self.latch_ms.add(time_ms)
+        return not (self.failure or self._designer.is_hung(now_s))
+
+    def verdict(self) -> str:
+        """Why the exit is a failing one, if it is. Ask once the front end is closed."""
+        causes = [self.failure or self._frontend.failure]
+        if self._frontend.may_be_on_air:
+            causes.append("the device did not confirm the last mute, and may still be on air")
+        return "; ".join(filter(None, causes))
+
+    def warnings(self) -> list[str]:
+        found = [self.failure, self._hang(), self._overrun(), self._lag()]
+        if self._journal.lock_step and self._controller.settings.frontend.driver != "sim":
+            found.append(
+                'safety.clock = "messages" is for the bench: if the tracker stops, no source '
+                "goes stale and this device keeps transmitting"
+            )
+        return [warning for warning in found if warning]
+
+    def _hang(self) -> str | None:
+        if not self._designer.is_hung(self._journal.wall_s()):
+            return None
+        return "the solver is past safety.solver_timeout_s: heartbeats have stopped"
+
+    def _overrun(self) -> str | None:
+        overruns, budget_ms = self._designer.overrun_ms, self._controller.settings.design.budget_ms
+        doubt_ms = _PLAIN_DELAY_MS if len(overruns) < _DESIGNS_TO_JUDGE else 0.0
+        if overruns.usual() <= _OVERRUN_SHARE * budget_ms + doubt_ms:
+            return None
+        return (
+            f"designs overrun design.budget_ms = {budget_ms:g} by {overruns.usual():.1f} ms: "
+            "raise it, or use fewer elements or samples"
+        )
+
+    def _lag(self) -> str | None:
+        settings = self._controller.settings
+        lag_ms = max(self.latch_ms.usual(), self._frontend.waiting_ms)
+        if lag_ms <= settings.motion.lead_ms + _PLAIN_DELAY_MS:
+            return None
+        return (
+            f"designs reach the antenna {lag_ms:.0f} ms after they are published: "
+            "use a faster link or shorter codes, or allow for it in motion.lead_ms"
+        )
