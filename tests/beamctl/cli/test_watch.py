@@ -127,7 +127,9 @@ def test_every_target_and_warning_is_shown_or_counted(service, view, count, rows
 @pytest.mark.usefixtures("view")
 def test_a_terminal_through_resize_silence_and_quit(service):
     with Terminal(service.flags, LC_ALL="C.UTF-8") as terminal:
-        terminal.shows("TRACK", "link up", "budget 10 ms", "█", "▲", "10 of 15 on")
+        terminal.shows(
+            "TRACK", "link up", "ms to go on air", "budget 10 ms", "█", "▲", "10 of 15 on"
+        )
         terminal.resize(12, 2)
         terminal.shows("mode")
         terminal.resize(120, 40)

@@ -106,7 +106,7 @@ def _latency(status: Message, columns: int, glyphs: Glyphs) -> Line:
 
 
 def _antenna(status: Message) -> list[Line]:
-    times = status.get("antenna_ms")
+    times = status.get("latch_ms")
     if not times or not times["max"]:
         return []
     late = times["p99"] > 2 * status["budget_ms"] + status["settings"]["motion"]["lead_ms"]
