@@ -29,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=0.1,
         metavar="SHARE",
-        help="the relative change of cost allowed where the solver ran against the clock "
-        "(default: 0.1)",
+        help="the relative change of cost allowed where the solver ran against the clock, "
+        "or was that of another release (default: 0.1)",
     )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 

@@ -43,11 +43,11 @@ def cost_change(recorded: Message, replayed: Message) -> float:
     return float((replayed["cost"] - recorded["cost"]) / max(recorded["cost"], _ROUNDING))
 
 
-def decision_changes(recorded: Message, replayed: Message) -> list[Change]:
-    """What the controller chose. It does not depend on the solver's speed."""
+def decision_changes(recorded: Message, replayed: Message, slack: float) -> list[Change]:
+    """What the controller chose. A beam may be off by `slack` times its width."""
     changes = [(k, recorded[k], replayed[k]) for k in _DECISIONS if recorded[k] != replayed[k]]
     before, after = _beams(recorded), _beams(replayed)
-    if not _close(before, after):
+    if not _same_beams(before, after, slack):
         changes.append(("targets", np.round(before, 3).tolist(), np.round(after, 3).tolist()))
     if (was := sum(recorded["mask"])) != (now := sum(replayed["mask"])):
         changes.append(("active", was, now))
@@ -75,6 +75,13 @@ def solution_changes(recorded: Message, replayed: Message) -> list[Change]:
 
 def _beams(design: Message) -> list[list[float]]:
     return [[t["azimuth_deg"], t["width_deg"], t["weight"]] for t in design["targets"]]
+
+
+def _same_beams(before: list[list[float]], after: list[list[float]], slack: float) -> bool:
+    return len(before) == len(after) and all(
+        _close(was[1:], now[1:]) and abs(was[0] - now[0]) <= slack * was[1] + _ROUNDING
+        for was, now in zip(before, after, strict=True)
+    )
 
 
 def _close(a: Any, b: Any) -> bool:

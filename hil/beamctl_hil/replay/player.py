@@ -5,6 +5,7 @@ from pathlib import Path
 
 from beamctl.errors import InputError
 from beamctl.protocol.wire import Message
+from beamctl.recording.encoding import release
 from beamctl.recording.reader import Recorded, Recording
 from beamctl_hil.replay.compare import (
     Change,
@@ -21,16 +22,22 @@ _INPUTS = ("doa", "attitude", "command", "fault")
 
 
 class Player:
-    """`tolerance` is the relative change of cost that a design made against the clock may show."""
+    """Replays files one after another into one `summary`.
+
+    `tolerance` is the relative change of cost that a design may show if it was made against the
+    clock, or by another release.
+    """
 
     def __init__(self, overrides: Sequence[str], tolerance: float) -> None:
         self.summary = Summary()
         self._overrides, self._tolerance = overrides, tolerance
         self._run: Run | None = None
         self._sequence = 0
+        self._same_release = True
 
     def play(self, path: Path, progress: Callable[[Summary], None]) -> None:
         recording = Recording(path)
+        self._note_release(recording)
         for item in recording.messages():
             try:
                 self._take(path.name, item)
@@ -42,6 +49,16 @@ class Player:
             progress(self.summary)
         if recording.cut:
             self.summary.notes.append(f"{path.name} ends early, and was read up to the cut")
+
+    def _note_release(self, recording: Recording) -> None:
+        self._same_release = recording.release == release()
+        note = (
+            f"recorded by another release of beamctl ({recording.release['version']}, build "
+            f"{recording.release['build'] or 'unknown'}), whose solver and aiming may differ: "
+            "the designs need not be identical, only within the tolerance"
+        )
+        if not self._same_release and note not in self.summary.notes:
+            self.summary.notes.append(note)
 
     def _take(self, file: str, item: Recorded) -> None:
         if item.sequence:
@@ -76,7 +93,9 @@ class Player:
         if isinstance(replayed, str):
             changes = [("design", recorded["mode"], replayed)]
         else:
-            changes = self._compare(recorded, replayed, exact=self._run.exact)
+            changes = self._compare(
+                recorded, replayed, exact=self._run.exact and self._same_release
+            )
         summary.different += bool(changes)
         if len(summary.differences) < MAX_DIFFERENCES_KEPT:
             summary.differences += [Difference(file, recorded["seq"], *each) for each in changes]
@@ -84,7 +103,8 @@ class Player:
     def _compare(self, recorded: Message, replayed: Message, *, exact: bool) -> list[Change]:
         """The changes that count, which are none within the tolerance."""
         summary = self.summary
-        decided, solved = decision_changes(recorded, replayed), solution_changes(recorded, replayed)
+        decided = decision_changes(recorded, replayed, 0 if self._same_release else self._tolerance)
+        solved = solution_changes(recorded, replayed)
         change = 0.0 if decided else cost_change(recorded, replayed)
         summary.largest_cost_change = max(summary.largest_cost_change, change, key=abs)
         summary.other_masks += recorded["mask"] != replayed["mask"]

@@ -1,9 +1,13 @@
-"""The recording format: messages as JSON, and the schemas that let a viewer plot them."""
+"""The recording format: messages as JSON, and the metadata at the head of a file."""
 
 import base64
+import hashlib
 import json
 import math
 from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,14 +19,26 @@ METADATA_NAME = "beamctl"
 STATUS_CHANNEL = "status"
 
 _MAX_DEPTH = 16
-_Schema = dict[str, Any]
+
+
+@cache
+def release() -> dict[str, str]:
+    """This beamctl's `version`, and its `build`: a digest of the source."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return {"version": version("beamctl"), "build": digest.hexdigest()[:12]}
 
 
 def to_json(message: object) -> bytes:
-    return json.dumps(_plain(message, 0), separators=(",", ":"), allow_nan=False).encode()
+    return dump(plain(message))
 
 
-def _plain(value: Any, depth: int) -> Any:
+def dump(value: object) -> bytes:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False).encode()
+
+
+def plain(value: Any, depth: int = 0) -> Any:
     """Arrays become lists, complex ones `re` and `im`; bytes become base64, and NaN null."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None
@@ -33,9 +49,9 @@ def _plain(value: Any, depth: int) -> Any:
     if isinstance(value, dict):
         if value.keys() == ARRAY_KEYS and (array := _array(value)) is not None:
             return array
-        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
+        return {str(key): plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, (list, tuple)):
-        return [_plain(item, depth + 1) for item in value]
+        return [plain(item, depth + 1) for item in value]
     return base64.b64encode(value).decode() if isinstance(value, bytes) else str(value)
 
 
@@ -50,48 +66,3 @@ def _array(packed: Mapping[str, Any]) -> Any:
     if array.dtype.kind == "c":
         return {"re": array.real.tolist(), "im": array.imag.tolist()}
     return array.tolist()
-
-
-def _fields(kind: str, names: str) -> dict[str, _Schema]:
-    return {name: {"type": kind} for name in names.split()}
-
-
-def _list(items: _Schema) -> _Schema:
-    return {"type": "array", "items": items}
-
-
-def _object(properties: Mapping[str, _Schema]) -> _Schema:
-    return {"type": "object", "properties": properties}
-
-
-_MATRIX = _list(_list({"type": "number"}))
-_TARGETS = _list(_object(_fields("number", "azimuth_deg width_deg weight sigma_deg rate_deg_s")))
-# The documented fields, which one message may lack.
-_DECLARED: dict[str, dict[str, _Schema]] = {
-    "doa": {**_fields("integer", "seq"), **_fields("string", "source"), "targets": _TARGETS},
-    "attitude": _fields("number", "yaw_deg yaw_rate_deg_s"),
-    "design": {
-        **_fields("integer", "seq doa_seq"),
-        **_fields("string", "doa_source mode stop"),
-        **_fields("number", "alpha cost waveform_cost solve_ms"),
-        "targets": _TARGETS,
-        "mask": _list({"type": "integer"}),
-        "covariance": _object({"re": _MATRIX, "im": _MATRIX}),
-        "waveform": _object({**_fields("integer", "phase_bits"), "codes": _MATRIX}),
-    },
-}
-
-
-def schema(channel: str, example: bytes) -> bytes:
-    """A channel's JSON Schema: its declared fields, and the others that `example` has."""
-    inferred = _infer(json.loads(example))
-    properties = {**inferred["properties"], **_DECLARED.get(channel, {})}
-    return json.dumps({"title": f"beamctl.{channel}", **_object(properties)}).encode()
-
-
-def _infer(value: Any) -> _Schema:
-    if isinstance(value, dict):
-        return _object({key: _infer(item) for key, item in value.items()})
-    if isinstance(value, list):
-        return _list(_infer(value[0] if value else 0))
-    return {"type": {bool: "boolean", str: "string"}.get(type(value), "number")}

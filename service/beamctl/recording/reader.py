@@ -15,6 +15,7 @@ from zstandard import ZstdError
 
 from beamctl.errors import InputError
 from beamctl.recording.encoding import FORMAT_VERSION, METADATA_NAME
+from beamctl.recording.schemas import restore_nulls
 
 _NAME = re.compile(r"beamctl-([0-9]{6,})-[0-9]{8}T[0-9]{6}Z\.mcap")
 _MAX_RECORD_BYTES = 256 * 2**20
@@ -37,12 +38,15 @@ class Recorded:
 
 
 class Recording:
-    """One file. Once `messages` is exhausted, `cut` says whether the file ended early."""
+    """One file. `release` says which beamctl wrote it.
+
+    Once `messages` is exhausted, `cut` says whether the file ended early.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.cut = True
-        self.settings = self._read_settings()
+        self.release, self.settings = self._read_header()
 
     def messages(self) -> Iterator[Recorded]:
         topics: dict[int, str] = {}
@@ -57,6 +61,7 @@ class Recording:
     def _decode(self, channel: str, record: Message) -> Recorded:
         try:
             message = dict(json.loads(record.data))
+            restore_nulls(channel, message)
             return Recorded(channel, record.sequence, record.log_time / 1e9, message)
         except (ValueError, TypeError, RecursionError):
             raise InputError(
@@ -70,7 +75,7 @@ class Recording:
         except OSError as error:
             raise InputError(f"{self.path}: cannot read it: {error.strerror}") from None
 
-    def _read_settings(self) -> dict[str, Any]:
+    def _read_header(self) -> tuple[dict[str, str], dict[str, Any]]:
         for record in self._records():
             if isinstance(record, Metadata) and record.name == METADATA_NAME:
                 found = record.metadata.get("format")
@@ -79,8 +84,9 @@ class Recording:
                         f"{self.path}: has recording format {found!r:.20}, and this beamctl "
                         f"reads format {FORMAT_VERSION}"
                     )
+                release = {key: record.metadata.get(key, "") for key in ("version", "build")}
                 try:
-                    return dict(json.loads(record.metadata["settings"]))
+                    return release, dict(json.loads(record.metadata["settings"]))
                 except (ValueError, TypeError, KeyError, RecursionError):
                     break
         raise InputError(f"{self.path}: is not a beamctl recording, or is cut before its header")

@@ -38,7 +38,10 @@ def _packable(value: object) -> object:
 
 
 class Recorder:
-    """Records messages under `directory`. No method but `close` blocks, and none raises."""
+    """Records messages under `directory`. No method but `close` blocks, and none raises.
+
+    `trouble` is a warning while the recording is interrupted.
+    """
 
     def __init__(
         self,
@@ -53,6 +56,7 @@ class Recorder:
         self._opening = self._packer.pack(
             [str(Path(directory).absolute()), max_total_mb, max_file_mb, settings]
         )
+        self.trouble: str | None = None
         self._sequence = 0
         self._started_s = 0.0
         self._counts = {"messages": 0, "dropped": 0, "files": 0, "errors": 0}
@@ -76,6 +80,7 @@ class Recorder:
             self._backlog += packed
         else:
             self._counts["dropped"] += 1
+            self.trouble = "the recording is losing messages: the disk is too slow"
         self._push()
 
     @property
@@ -136,9 +141,11 @@ class Recorder:
                 self._counts[name] += count
             if report.get("error"):
                 self._note_error(report["error"])
-            elif "error" in report:
+            elif self.trouble and report["counts"].get("messages") and not report["failing"]:
+                self.trouble = None
                 self._log.info("recording resumed")
 
     def _note_error(self, cause: str) -> None:
         self._counts["errors"] += 1
+        self.trouble = f"the recording is interrupted: {cause}"
         self._log.warning("recording interrupted; control goes on", cause=cause)

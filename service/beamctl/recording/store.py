@@ -6,14 +6,13 @@ import os
 import shutil
 import time
 from contextlib import suppress
-from dataclasses import dataclass
-from importlib.metadata import version
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mcap.writer import Writer
 
 from beamctl.files.atomic import sync_directory
-from beamctl.recording.encoding import FORMAT_VERSION, METADATA_NAME, STATUS_CHANNEL, schema
+from beamctl.recording.encoding import FORMAT_VERSION, METADATA_NAME, STATUS_CHANNEL, release
 from beamctl.recording.reader import recording_files, serial_number
 from beamctl.recording.repair import seal
 
@@ -27,10 +26,13 @@ _RESERVE_BYTES = 16 * 10**6
 
 @dataclass(frozen=True)
 class Entry:
+    """One message as JSON, with a JSON Schema that it meets."""
+
     channel: str
     sequence: int
     log_time_ns: int
     data: bytes
+    schema: bytes = b'{"type":"object","properties":{}}'
 
 
 class _File:
@@ -40,27 +42,27 @@ class _File:
         self._stream = path.open("xb")
         fcntl.flock(self._stream, fcntl.LOCK_EX)
         self._writer = Writer(self._stream, chunk_size=_CHUNK_BYTES)
-        self._channels: dict[str, int] = {}
+        self._channels: dict[tuple[str, bytes], int] = {}
         self._position = self._buffered_bytes = 0
         self._summary_bytes = 1024
         self._writer.start()
-        about = {"format": str(FORMAT_VERSION), "version": version("beamctl")}
+        about = {"format": str(FORMAT_VERSION), **release()}
         self._writer.add_metadata(METADATA_NAME, {**about, "settings": settings_json})
         sync_directory(path.parent)
 
     def size_with(self, entry: Entry) -> int:
         """An upper estimate of the finished file's size if `entry` is added."""
-        described = entry.channel in self._channels
-        extra = len(entry.data) + (0 if described else 2 * len(schema(entry.channel, entry.data)))
+        described = (entry.channel, entry.schema) in self._channels
+        extra = len(entry.data) + (0 if described else 2 * len(entry.schema))
         written = self._stream.tell() + self._buffered_bytes + self._summary_bytes
         return written + extra + 2 * _RECORD_OVERHEAD_BYTES
 
     def add(self, entry: Entry) -> None:
-        if entry.channel not in self._channels:
+        if (entry.channel, entry.schema) not in self._channels:
             self._describe(entry)
         self._buffered_bytes += len(entry.data) + _RECORD_OVERHEAD_BYTES
         self._writer.add_message(
-            self._channels[entry.channel],
+            self._channels[entry.channel, entry.schema],
             log_time=entry.log_time_ns,
             publish_time=entry.log_time_ns,
             sequence=entry.sequence % 2**32,
@@ -84,9 +86,9 @@ class _File:
             self._stream.close()
 
     def _describe(self, entry: Entry) -> None:
-        text = schema(entry.channel, entry.data)
+        text = entry.schema
         schema_id = self._writer.register_schema(f"beamctl.{entry.channel}", "jsonschema", text)
-        self._channels[entry.channel] = self._writer.register_channel(
+        self._channels[entry.channel, text] = self._writer.register_channel(
             entry.channel, "json", schema_id
         )
         self._buffered_bytes += len(text)
@@ -120,7 +122,7 @@ class Store:
         if self._file is None:
             self._file = self._begin()
             if status is not None and entry.channel != STATUS_CHANNEL:
-                self._file.add(Entry(STATUS_CHANNEL, 0, entry.log_time_ns, status.data))
+                self._file.add(replace(status, sequence=0, log_time_ns=entry.log_time_ns))
         self._file.add(entry)
 
     def sync(self) -> None:

@@ -18,6 +18,7 @@ from typing import Any
 import msgpack
 
 from beamctl.recording.encoding import STATUS_CHANNEL, to_json
+from beamctl.recording.schemas import Schemas
 from beamctl.recording.store import Entry, Store
 from beamctl.runtime.scheduling import step_aside
 
@@ -32,13 +33,14 @@ class Scribe:
 
     def __init__(self, store: Store) -> None:
         self._store = store
+        self._schemas = Schemas()
         self._status: Entry | None = None
         self._counts: Counter[str] = Counter()
         self._error = self._reported_error = ""
         self._retry_at_s = 0.0
 
     def write(self, channel: str, sequence: int, log_time_ns: int, message: dict[str, Any]) -> None:
-        entry = Entry(channel, sequence, log_time_ns, to_json(message))
+        entry = Entry(channel, sequence, log_time_ns, *self._schemas.encode(channel, message))
         if channel == STATUS_CHANNEL:
             self._status = entry
         if time.monotonic() >= self._retry_at_s and self._attempt(
@@ -71,6 +73,7 @@ class Scribe:
     def _report(self) -> None:
         """Send the counts since the last report, and the error if it changed."""
         report: dict[str, Any] = {"counts": {**self._counts, "files": self._store.files_begun}}
+        report["failing"] = bool(self._error)
         if self._error != self._reported_error:
             report["error"] = self._error
         with suppress(OSError):

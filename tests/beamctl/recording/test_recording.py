@@ -118,8 +118,10 @@ def test_recording_resumes_after_the_disk_or_the_writer_fails(tmp_path, monkeypa
     record = Recorder(directory, 10, 1, {})
     try:
         wait_for(lambda: counted("errors", 1) and counted("dropped", 1))
+        assert "interrupted" in record.trouble
         directory.unlink()
         wait_for(lambda: counted("messages", 1))
+        assert record.trouble is None
         record._writer.kill()
         wait_for(lambda: counted("files", 2))
     finally:

@@ -6,6 +6,7 @@ import pytest
 from beamctl.errors import InputError
 from beamctl.recording.reader import Recording, recording_files
 from beamctl_hil.cli.main import main
+from beamctl_hil.replay import player
 from support.service import Service
 
 UPDATES = 40
@@ -95,3 +96,13 @@ def test_a_missing_file_and_a_cut_are_named(flight, replay, tmp_path):
 def test_what_is_no_recording_gets_one_line(tmp_path, capsys):
     assert main(["replay", str(tmp_path)]) == main(["replay", __file__]) == 2
     assert len(capsys.readouterr().err.splitlines()) == 2
+
+
+def test_another_release_is_held_to_the_tolerance_and_named(flight, replay, monkeypatch):
+    nudge = "--set=design.budget_ms=1"
+    assert replay(flight, nudge, "--tolerance=10")[0] == 1
+    monkeypatch.setattr(player, "release", lambda: {"version": "9", "build": "later"})
+    code, result = replay(flight, nudge, "--tolerance=10")
+    (note,) = result["notes"]
+    assert (code, result["different"]) == (0, 0)
+    assert "another release" in note
