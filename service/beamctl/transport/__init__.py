@@ -1,1 +1,1 @@
-"""Binding sockets, and the keys that guard them."""
+"""Binding and dialling sockets, and the keys that guard them."""

@@ -8,6 +8,7 @@ import stat
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
+import structlog
 import zmq
 
 from beamctl.errors import BeamctlError
@@ -27,6 +28,12 @@ def bind(socket: zmq.Socket[bytes], endpoint: str, setting: str) -> None:
     except (zmq.ZMQError, OSError) as error:
         cause = _CAUSES.get(error.errno) or os.strerror(error.errno or errno.EINVAL)
         raise BeamctlError(f"{setting}: cannot bind {endpoint}: {cause}") from None
+    if endpoint.startswith("ipc://@") and not socket.curve_server:
+        structlog.get_logger().warning(
+            "an abstract socket has no file permissions, so every user of this machine can "
+            "connect: use a path, or keys",
+            setting=setting,
+        )
 
 
 @contextmanager
