@@ -4,21 +4,19 @@ import argparse
 import math
 import os
 import sys
-import time
-from collections.abc import Iterable, Sequence
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
 
 from beamctl.cli import connection
-from beamctl.cli.autopilot.attitude import Yaw
+from beamctl.cli.bridges.autopilot.attitude import Pose
+from beamctl.cli.bridges.relay import Notices, forward, paced, reopening, wait_for_service
 from beamctl.client import Client
-from beamctl.errors import BeamctlError, import_extra
+from beamctl.errors import import_extra
 from beamctl.model.checks import number, whole
 from beamctl.protocol.inbound import MAX_RATE_DEG_S
 
-_LOG_SUFFIXES = (".tlog", ".bin", ".log")
-# A longer gap in a log is a pause in logging or a step of its clock.
-_LONGEST_GAP_S = 5.0
+_LOG_SUFFIXES = (".tlog", ".bin", ".log", ".ulg")
+_MAX_AGE_S = 60.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "source",
         metavar="SOURCE",
         help="a connection (udpin:127.0.0.1:14550, tcp:HOST:PORT, /dev/ttyACM0) "
-        "or a log (.tlog, or DataFlash .bin or .log)",
+        "or a log (.tlog, DataFlash .bin or .log, or PX4 .ulg)",
     )
     parser.add_argument("--baud", type=int, default=57600, help="of a serial port (default 57600)")
     parser.add_argument(
@@ -37,6 +35,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--system", type=int, help="the vehicle's ID (default: the first heard)")
     parser.add_argument(
+        "--signing-key",
+        metavar="FILE",
+        help="sign what is sent and accept only signed messages; FILE holds the passphrase, "
+        "or the key as 64 hex digits",
+    )
+    parser.add_argument(
+        "--delay-ms",
+        type=float,
+        default=0.0,
+        help="the live link's least delay, which time stamps cannot show (default 0)",
+    )
+    parser.add_argument(
         "--speed", type=float, default=1.0, help="play a log this many times faster (default 1)"
     )
     connection.add_arguments(parser)
@@ -45,52 +55,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     speed = number("--speed", args.speed, 0, math.inf, above=True)
     rate_hz = number("--rate-hz", args.rate_hz, 0, 1000)
+    delay_s = number("--delay-ms", args.delay_ms, 0, 10_000) / 1e3
     baud = whole("--baud", args.baud, 1, 10**8)
     system = None if args.system is None else whole("--system", args.system, 1, 255)
     os.environ.setdefault("MAVLINK20", "1")  # The MAVLink 2 parser reads both versions.
     import_extra("pymavlink.mavutil", "mavlink", "beamctl mavlink")
-    from beamctl.cli.autopilot.live import Autopilot
-    from beamctl.cli.autopilot.logs import read_log
+    from beamctl.cli.bridges.autopilot.live import Autopilot, LinkOptions, read_signing_key
+    from beamctl.cli.bridges.autopilot.logs import read_log
 
-    path = Path(args.source)
+    key = read_signing_key(args.signing_key) if args.signing_key else None
+    path, notices = Path(args.source), Notices("mavlink")
     with connection.connect(args) as client:
         if os.path.isfile(path) or path.suffix.lower() in _LOG_SUFFIXES:
-            with redirect_stdout(sys.stderr):  # pymavlink prints its complaints.
-                samples = read_log(path, system)
-            _play(samples, speed, client)
-            print(f"published {len(samples)} attitudes")
+            poses = read_log(path, system, notices.say)
+            client.wait_for_service()
+            for time_s, pose in paced(((pose.time_s, pose) for pose in poses), speed):
+                _send(client, pose, speed=speed, time_s=time_s)
+            print(f"published {len(poses)} attitudes")
         else:
+            autopilot = Autopilot(LinkOptions(args.source, baud, rate_hz, system, key), notices)
+            # pymavlink prints its complaints.
             with redirect_stdout(sys.stderr), suppress(KeyboardInterrupt):
-                _bridge(Autopilot(args.source, baud, rate_hz, system, _say).follow(), client)
+                live = reopening(args.source, autopilot.open, notices)
+                forward(live, lambda pose: _send_live(client, pose, delay_s), notices)
     return 0
 
 
-def _say(text: str) -> None:
-    print(f"beamctl mavlink: {text}", file=sys.stderr, flush=True)
+def _send_live(client: Client, pose: Pose, delay_s: float) -> None:
+    age_s = pose.age_s + delay_s + wait_for_service(client)
+    _send(client, pose, age_s=min(age_s, _MAX_AGE_S))
 
 
-def _play(samples: Sequence[Yaw], speed: float, client: Client) -> None:
-    """The rate is scaled with the speed, so that it still predicts the next yaw."""
-    started_s, log_time_s, last = time.monotonic(), 0.0, samples[0]
-    for yaw in samples:
-        log_time_s += min(max(yaw.time_s - last.time_s, 0), _LONGEST_GAP_S)
-        last = yaw
-        time.sleep(max(started_s + log_time_s / speed - time.monotonic(), 0))
-        rate_deg_s = min(max(yaw.yaw_rate_deg_s * speed, -MAX_RATE_DEG_S), MAX_RATE_DEG_S)
-        client.send_attitude(yaw.yaw_deg, rate_deg_s, time_s=log_time_s)
-
-
-def _bridge(samples: Iterable[Yaw], client: Client) -> None:
-    """Outlives the service, which may start later or restart."""
-    reached = True
-    for yaw in samples:
-        try:
-            client.send_attitude(yaw.yaw_deg, yaw.yaw_rate_deg_s)
-        except BeamctlError as error:
-            if reached:
-                _say(f"{error}; trying again")
-            reached = False
-        else:
-            if not reached:
-                _say("the service is back")
-            reached = True
+def _send(
+    client: Client,
+    pose: Pose,
+    *,
+    speed: float = 1.0,
+    age_s: float | None = None,
+    time_s: float | None = None,
+) -> None:
+    """The rates are scaled with the speed of play, so that they still predict the next pose."""
+    rates = [min(max(rate * speed, -MAX_RATE_DEG_S), MAX_RATE_DEG_S) for rate in pose.rates_deg_s]
+    client.send_attitude(pose.angles_deg[0], rates[0], age_s=age_s, time_s=time_s)

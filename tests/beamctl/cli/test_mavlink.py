@@ -9,8 +9,8 @@ from pymavlink.dialects.v10 import ardupilotmega as v1
 from pymavlink.dialects.v20 import ardupilotmega as v2
 from scipy.spatial.transform import Rotation
 
-from beamctl.cli.autopilot.attitude import from_attitude
-from beamctl.cli.autopilot.logs import read_log
+from beamctl.cli.bridges.autopilot.attitude import from_attitude
+from beamctl.cli.bridges.autopilot.logs import read_log
 from beamctl.errors import InputError
 from support.service import BEAMCTL, TIMEOUT_S, Service, wait_for
 
@@ -70,7 +70,10 @@ def service(tmp_path_factory):
 @pytest.mark.parametrize("name", LOGS)
 def test_each_kind_of_log_gives_the_same_turn_through_north(tmp_path, name):
     (tmp_path / name).write_bytes(LOGS[name])
-    time_s, yaw_deg, rate_deg_s = np.transpose(read_log(tmp_path / name, None))
+    poses = read_log(tmp_path / name, None)
+    time_s, yaw_deg, rate_deg_s = np.transpose(
+        [(p.time_s, p.angles_deg[0], p.rates_deg_s[0]) for p in poses]
+    )
     assert np.diff(time_s) == pytest.approx(0.1, abs=1e-5)
     assert yaw_deg == pytest.approx(YAWS_DEG, abs=1e-4)
     assert rate_deg_s[1:] == pytest.approx(10, abs=1e-4)
@@ -92,14 +95,14 @@ def test_a_useless_log_is_refused(tmp_path, name, content, cause):
         read_log(tmp_path / name, 9)
 
 
-def test_body_rates_become_the_rate_of_heading():
+def test_body_rates_become_the_rates_of_the_angles():
     yaw, pitch, roll, body_rates = 1.0, 0.4, -0.7, np.array([0.3, -0.2, 0.5])
     later = Rotation.from_euler("ZYX", [yaw, pitch, roll]) * Rotation.from_rotvec(body_rates * 1e-6)
-    expected_deg_s = math.degrees(later.as_euler("ZYX")[0] - yaw) / 1e-6
+    expected_deg_s = np.degrees(later.as_euler("ZYX") - [yaw, pitch, roll]) / 1e-6
     message = v2.MAVLink_attitude_message(0, roll, pitch, yaw, *body_rates)
-    assert from_attitude(message, 0).yaw_rate_deg_s == pytest.approx(expected_deg_s, rel=1e-4)
+    assert from_attitude(message).rates_deg_s == pytest.approx(expected_deg_s, rel=1e-4)
     message.yaw = math.nan
-    assert from_attitude(message, 0) is None
+    assert from_attitude(message) is None
 
 
 def test_a_right_turn_in_a_log_moves_the_beam_left(service, tmp_path):

@@ -1,1 +1,0 @@
-"""Yaw from an autopilot, through pymavlink: `live` for a connection, `logs` for a file."""

@@ -1,0 +1,1 @@
+"""Attitude from an autopilot: `live` for a connection, `logs` for a file."""
