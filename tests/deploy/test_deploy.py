@@ -23,9 +23,16 @@ def test_systemd_accepts_the_unit_without_a_warning():
     assert "beamctl" not in done.stdout + done.stderr
 
 
-def test_the_example_holds_the_defaults_and_its_commented_lines_are_valid(tmp_path):
+def test_the_unit_loads_the_modules_of_its_usb_ports_first():
+    lines = (DEPLOY / "beamctl.service").read_text().splitlines()
+    for key in ("Wants=", "After="):
+        (units,) = (line.removeprefix(key).split() for line in lines if line.startswith(key))
+        assert {"modprobe@cdc_acm.service", "modprobe@usbserial.service"} <= set(units)
+
+
+def test_the_example_needs_a_live_tracker_and_its_commented_lines_are_valid(tmp_path):
     example = DEPLOY / "beamctl.toml"
-    assert load_settings(example) == load_settings()
+    assert load_settings(example) == load_settings(None, ["safety.on_stale=mute"])
     text = re.sub(r"(?m)^# (?=\w+ = )", "", re.sub(r'driver = "sim".*', "", example.read_text()))
     (tmp_path / "all.toml").write_text(text)
     assert load_settings(tmp_path / "all.toml").realtime.priority == 20

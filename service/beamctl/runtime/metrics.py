@@ -11,6 +11,7 @@ _LINKS = ("up", "connecting", "down", "refused")
 _PERCENTILES = {
     "latency_ms": ("latency_seconds", "From taking an update to publishing its design"),
     "age_ms": ("age_seconds", "From receiving an update to publishing its design"),
+    "latch_ms": ("latch_seconds", "From publishing a design to the device's confirmation"),
 }
 _QUANTILES = {"p50": "0.5", "p90": "0.9", "p99": "0.99", "max": "1"}
 
@@ -49,7 +50,8 @@ class Metrics:
         yield _state("frontend_link", "The link to the front end", _LINKS, frontend["link"])
         yield from _gauges(status)
         for key, (name, meaning) in _PERCENTILES.items():
-            yield _percentiles(name, meaning, status[key])
+            if status.get(key):
+                yield _percentiles(name, meaning, status[key])
         yield from _counters("", status["counters"])
         yield from _counters("frontend_", frontend.get("counters") or {})
         yield from _counters("recording_", status.get("recording") or {})
@@ -75,11 +77,12 @@ def _gauges(status: Mapping[str, Any]) -> Iterator[Any]:
 
 
 def _percentiles(name: str, meaning: str, values_ms: Mapping[str, float]) -> Any:
-    from prometheus_client.core import GaugeMetricFamily
+    """Only a summary may have the label `quantile`."""
+    from prometheus_client.core import Metric
 
-    family = GaugeMetricFamily(f"beamctl_{name}", meaning, labels=["quantile"])
+    family = Metric(f"beamctl_{name}", meaning, "summary")
     for key, quantile in _QUANTILES.items():
-        family.add_metric([quantile], values_ms[key] / 1e3)
+        family.add_sample(family.name, {"quantile": quantile}, values_ms[key] / 1e3)
     return family
 
 

@@ -13,7 +13,9 @@ from support.service import Service, free_port, wait_for
 def scrape(port):
     with closing(HTTPConnection("127.0.0.1", port, timeout=30)) as connection:
         connection.request("GET", "/metrics")
-        families = text_string_to_metric_families(connection.getresponse().read().decode())
+        families = list(text_string_to_metric_families(connection.getresponse().read().decode()))
+    # promtool refuses this label on any other type.
+    assert all(f.type == "summary" for f in families for s in f.samples if "quantile" in s.labels)
     return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
 
 
