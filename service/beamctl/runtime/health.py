@@ -4,6 +4,7 @@ import threading
 
 from beamctl.control.controller import Controller
 from beamctl.frontend.runner import FrontEnd
+from beamctl.runtime import logs
 from beamctl.runtime.designer import Designer
 from beamctl.runtime.journal import Journal
 from beamctl.runtime.pacing import Percentiles
@@ -44,7 +45,9 @@ class Health:
         return "; ".join(filter(None, causes))
 
     def warnings(self) -> list[str]:
-        found = [self.failure, self._hang(), self._overrun(), self._lag()]
+        found = [self.failure, self._hang(), self._overrun(), self._lag(), logs.trouble()]
+        if recorder := self._journal.recorder:
+            found.append(recorder.trouble)
         if self._journal.lock_step and self._controller.settings.frontend.driver != "sim":
             found.append(
                 'safety.clock = "messages" is for the bench: if the tracker stops, no source '
