@@ -13,6 +13,8 @@ from beamctl.model.checks import MAX_APERTURE_WAVELENGTHS, MAX_ELEMENTS, number,
 # Power hides between grid points when the step exceeds this, divided by the aperture.
 _GRID_STEP_DEG_WAVELENGTHS = 11.25
 MAX_LATTICE_SITES = 512
+_LEAST_ALIAS = 0.5  # of the main lobe's power: a lower peak is a sidelobe
+_STRENGTH_EXPONENT = 4.0  # 2 only cancels the bias of J; above 5, poor shapes cost the targets more
 _LEAST_RATIO = 1e-30  # an exact null reads −300 dB, which every file format can hold
 
 
@@ -102,6 +104,44 @@ class Array:
             if sites[-1] < MAX_LATTICE_SITES and np.abs(offsets - sites * step).max() < 1e-10:
                 return step
         return None
+
+    @cached_property
+    def aliases(self) -> NDArray[np.float64]:
+        """Rows of (shift in sin θ, relative power), for the grating lobes that any beam has.
+
+        They are the high peaks of the usable elements' pattern: a nearly even array has them too.
+        """
+        on = list(self.usable)
+        if len(on) < 2:
+            return np.zeros((0, 2))
+        slopes = 2j * np.pi * self.signed_positions[on]
+        slopes, shares = slopes - slopes.mean(), self.amplitudes[on] / self.amplitudes[on].sum()
+        step = 1 / (8 * self.aperture_wavelengths)
+        shifts = np.arange(0, 2 + 16 * step, step)
+        powers = np.abs(np.exp(np.outer(shifts, slopes)) @ shares) ** 2
+        middle = powers[1:-1]
+        shifts = shifts[1:-1][(middle > np.maximum(powers[:-2], 0.4)) & (middle >= powers[2:])]
+        for _ in range(5):  # Newton's method
+            terms = np.exp(np.outer(shifts, slopes)) * shares
+            field, first, second = (terms @ slopes**order for order in range(3))
+            shifts -= (first * field.conj()).real / ((second * field.conj()).real + abs(first) ** 2)
+        peaks = np.column_stack([shifts, np.abs(field) ** 2])
+        return np.asarray(peaks[peaks[:, 1] > _LEAST_ALIAS])
+
+    @cached_property
+    def weakness(self) -> NDArray[np.float64]:
+        """Each element's term in the logarithm of `handicap`."""
+        return np.asarray(-2 * _STRENGTH_EXPONENT * np.log(self.amplitudes / self.ideal_amplitude))
+
+    def handicap(self, mask: ArrayLike) -> NDArray[np.float64]:
+        """A factor on `J` for comparing masks (the last axis): 1 for the strongest elements.
+
+        `J` grows with the square of the power, so by itself it favours weak elements. This falls
+        with the fourth power of the elements' geometric mean power.
+        """
+        on = np.asarray(mask, dtype=float)
+        least = np.cumsum([0, *np.sort(self.weakness[list(self.usable)])])
+        return np.asarray(np.exp((on @ self.weakness - least[on.sum(-1).astype(int)]) / on.sum(-1)))
 
     @cached_property
     def grid_deg(self) -> NDArray[np.float64]:

@@ -14,10 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamctl.model.array import Array
-from beamctl.model.goal import Goal
+from beamctl.model.goal import Beam, Goal
 
 EDGE_DEG = 1e-9  # a grid point this near the edge of a beam or sector is inside it
 FADE_FROM, FADE_TO = 1.0, 1.5  # separations, in resolutions, over which a cross term fades in
+# A beam that nearly meets its own grating lobes would ask for a flat pattern, with no gain. So one
+# wider than `CORE` of their period keeps its height only over that much, and `SKIRT` of it beyond.
+CORE, SKIRT = 0.5, 0.5
 
 
 @dataclass(frozen=True)
@@ -35,8 +38,7 @@ class Problem:
         """`φ` on the array's grid; the tallest beam is 1. With no beam, 1 outside the sectors."""
         desired = np.zeros(self.array.grid_deg.size)
         for beam in self.goal.beams:
-            inside = self._within(beam.azimuth_deg, beam.width_deg)
-            desired[inside] = np.maximum(desired[inside], beam.weight)
+            desired = np.maximum(desired, beam.weight * self._shape(beam))
         desired[self._quiet_weights > 0] = 0
         if not desired.any():
             return np.where(self._quiet_weights == 0, 1.0, 0.0)
@@ -54,10 +56,8 @@ class Problem:
         their term fades out. That includes a target on another's grating lobe.
         """
         sines = np.sin(np.radians(self.target_deg))
-        apart = sines[:, None] - sines
-        if step := self.array.lattice_step_wavelengths:
-            apart -= np.rint(apart * step) / step
-        resolutions = np.abs(apart) * self.array.aperture_wavelengths
+        apart = np.abs(sines[:, None] - sines)[..., None] - [0, *self.array.aliases[:, 0]]
+        resolutions = np.abs(apart).min(axis=-1) * self.array.aperture_wavelengths
         ramp = np.clip((resolutions - FADE_FROM) / (FADE_TO - FADE_FROM), 0, 1)
         pairs = max(sines.size * (sines.size - 1) // 2, 1)
         return np.asarray(np.triu(ramp**4, 1) * self.goal.cross_weight / pairs)
@@ -86,6 +86,24 @@ class Problem:
             inside = self._within(centre, width)
             weights[inside] = np.maximum(weights[inside], sector.weight)
         return weights
+
+    def _shape(self, beam: Beam) -> NDArray[np.float64]:
+        """One beam of height 1 on the grid. Its grating lobes cannot be helped, so they count as
+        beam: as error, they would be fitted best by a null on the target."""
+        shape = self._within(beam.azimuth_deg, beam.width_deg).astype(float)
+        aliases = self.array.aliases[self.array.aliases[:, 0] < 2 - EDGE_DEG]
+        if not aliases.size:
+            return shape
+        edges_deg = np.clip(beam.azimuth_deg + beam.width_deg * np.array([-0.5, 0, 0.5]), -90, 90)
+        low, centre, high = np.sin(np.radians(edges_deg))
+        sines, core = np.sin(np.radians(self.array.grid_deg)), CORE * aliases[0, 0] / 2
+        shape[np.abs(sines - centre) > core + EDGE_DEG] *= SKIRT
+        for shift, power in aliases:
+            for source in (sines - shift, sines + shift):
+                inside = (low - EDGE_DEG <= source) & (source <= high + EDGE_DEG)
+                height = np.where(np.abs(source - centre) > core + EDGE_DEG, SKIRT, 1.0)
+                shape = np.maximum(shape, power * height * inside)
+        return shape
 
     def _within(self, centre_deg: float, width_deg: float) -> NDArray[np.bool_]:
         """The grid points of an interval. The nearest point always counts."""

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from beamctl.model.array import decibels
 from beamctl.model.problem import Problem
 
 
@@ -16,7 +17,7 @@ class Design:
 
     `stop` says why the solver returned: `converged`, `budget`, `interrupted` or `proved`.
     `lower_bound`, from method `exact`, is a cost that no mask can beat; with `mask_given`, that
-    no covariance on this mask can.
+    no covariance on this mask can. With unequal gains, masks compare after `Array.handicap`.
     """
 
     mask: NDArray[np.int64]
@@ -35,6 +36,13 @@ class Design:
     def relative_error(self) -> float:
         """`J/α²`: the error relative to beam height, which compares across element counts."""
         return self.cost / self.alpha**2 if self.alpha > 0 else math.inf
+
+    @cached_property
+    def gain_db(self) -> NDArray[np.float64]:
+        """Each target's gain from the covariance. `Waveform.gain_db` is that of the codes."""
+        array = self.problem.array
+        powers = array.pattern(self.covariance, self.problem.target_deg)
+        return decibels(powers / (self.covariance.trace().real * array.ideal_amplitude**2))
 
     @cached_property
     def factor(self) -> NDArray[np.complex128]:

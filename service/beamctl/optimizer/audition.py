@@ -52,7 +52,9 @@ class Audition:
             if lowest <= 0 or (end_s := tables.elapsed_s + turn_s) > until_s:
                 break
             take_slot(tables.model, pool, slot)
-            toll = self._synthesiser.cold_cost(floor, end_s) / costs[slot]
+            mask = np.bincount(pool.members[slot, : pool.count], minlength=tables.array.elements)
+            cost = self._synthesiser.cold_cost(floor, end_s) * float(tables.array.handicap(mask))
+            toll = cost / costs[slot]
             tolls[keys[slot]] = toll + (1 - _LEARNING) * (tolls.get(keys[slot], toll) - toll)
         self._tolls = tolls
         if keys[pool.on_air] in tolls:

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from beamctl.model.advice import LEAST_GAIN_DB, code_warnings, gain_warnings
+from beamctl.model.array import code_phasors
 from beamctl.model.results import Design, Waveform
 from beamctl.optimizer.kernels.descent import POINT
 from beamctl.optimizer.kernels.lanes import LANES
@@ -20,7 +22,9 @@ class Synthesiser:
         self._scratch = np.zeros((elements, length), np.uint16)
         self._codes = codes = Codes()
         codes.length, codes.width, codes.phase_bits = length, row_width(length), phase_bits
-        codes.phasors = np.exp(2j * np.pi * np.arange(2**phase_bits) / 2**phase_bits)
+        codes.phasors = code_phasors(phase_bits)
+        codes.leftover = tables.array.leftover_steps(phase_bits)
+        codes.leftover_phasor = np.exp(2j * np.pi / 2**phase_bits * codes.leftover)
         codes.basis, codes.fitted = aligned(2, columns, codes.width)
         codes.basis[:] = _in_lanes(_orthogonal_sequences(columns, length))
         codes.source = aligned(elements * row_width(columns))
@@ -69,7 +73,19 @@ class Synthesiser:
         cost *= (array.power / array.elements) ** 2
         on_air = array.on_air(design.mask, out, self._phase_bits)
         gain_db = tuple(array.gain_db(on_air, design.problem.target_deg).tolist())
-        return Waveform(out, self._phase_bits, cost, design.mask, array.power, gain_db)
+        warnings = code_warnings(array, design.problem.goal, self._phase_bits)
+        if min(gain_db, default=0.0) < LEAST_GAIN_DB:
+            warnings += self._losses(design, gain_db)
+        return Waveform(out, self._phase_bits, cost, design.mask, array.power, gain_db, warnings)
+
+    def _losses(self, design: Design, gain_db: tuple[float, ...]) -> tuple[str, ...]:
+        """The targets that only the codes leave under 0 dB: the design warns of the others."""
+        lost = np.where(design.gain_db < LEAST_GAIN_DB, 0.0, gain_db).tolist()
+        cause = (
+            f"codes of {self._length} samples and {self._phase_bits} bits do not reach the "
+            "design's gain; allow more of either, or more time"
+        )
+        return gain_warnings(design.problem.array, design.problem.goal, design.mask, lost, cause)
 
 
 def _orthogonal_sequences(count: int, length: int) -> NDArray[np.complex128]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamctl.errors import BeamctlError
+from beamctl.model.advice import gain_warnings, goal_warnings
 from beamctl.model.array import Array
 from beamctl.model.goal import Goal
 from beamctl.model.problem import Problem
@@ -66,6 +67,9 @@ class Designer:
             raise BeamctlError(f"method {options.method} gave a design that is not finite")
         if options.mask is not None and not design.mask_given:
             design = replace(design, mask_given=True)
+        advice = goal_warnings(goal) + gain_warnings(self.array, goal, design.mask, design.gain_db)
+        if advice:
+            design = replace(design, warnings=design.warnings + advice)
         self.mask = design.mask
         return design
 

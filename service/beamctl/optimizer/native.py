@@ -76,7 +76,9 @@ class Solver:
         gap = _TIGHT_GAP if until_s == math.inf and stop != "interrupted" else _quick_gap(count)
         design = self._finish(problem, options, until_s, gap, started, stop)
         keep_settled(tables.model, selection.pool)
-        return design if bound is None else _with_bound(design, bound)
+        if bound is None:
+            return design
+        return _with_bound(design, bound / float(problem.array.handicap(design.mask)))
 
     def refine(self, count: int, until_s: float) -> bool:
         """Go on searching for the last goal. False once there is no more to gain."""

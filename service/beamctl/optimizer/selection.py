@@ -19,8 +19,8 @@ _SLICE_S = 0.2  # Python gets control this often, for progress and Ctrl-C
 
 class Selection:
     def __init__(self, tables: Tables, count: int) -> None:
-        self._tables = tables
-        usable = len(tables.array.usable)
+        self._tables, array = tables, tables.array
+        usable = len(array.usable)
         self.masks = math.comb(usable, count)
         # Each mask in the pool is solved again for a new goal, which a large array cannot afford.
         size = min(max(320 // usable, 8), 20)
@@ -28,6 +28,7 @@ class Selection:
         self._patience = min(patience, RESTART_WORK * (self.masks - 1))
         self.pool = pool = Pool()
         pool.count, pool.size, pool.first_cycles = count, size, ONE_SIDED
+        pool.least_weakness = np.sort(array.weakness[list(array.usable)])[:count].sum()
         pool.state, pool.key = aligned(2, size, dtype=int)
         pool.cost, pool.toll = aligned(size), np.ones(size)
         pool.members = aligned(size, usable, dtype=int)

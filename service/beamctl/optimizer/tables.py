@@ -92,6 +92,7 @@ def _set_array(m: Model, array: Array) -> None:
     m.elements, m.usable, m.aperture = array.elements, len(array.usable), positions.max()
     m.on_lattice = step is not None
     m.symmetric = step is not None and np.ptp(array.amplitudes) == 0
+    m.equal_gains, m.weakness = np.ptp(array.amplitudes) == 0, array.weakness
     m.position, m.gain = positions, array.amplitudes
     m.site = np.rint(positions / step).astype(int) if step else np.argsort(np.argsort(positions))
     m.members = np.array(array.usable, dtype=int)
@@ -100,9 +101,11 @@ def _set_array(m: Model, array: Array) -> None:
     m.at_site[m.site[m.members]] = m.members
 
     sines = np.sin(np.radians(array.grid_deg))
-    m.points = sines.size
+    m.points, m.sine = sines.size, sines
+    m.aliases = len(array.aliases)
+    m.alias_shift, m.alias_power = array.aliases.T.copy()
     if step:
-        m.alias, m.max_lag, m.taper = 1 / step, m.site.max(), np.ones(sines.size)
+        m.max_lag, m.taper = m.site.max(), np.ones(sines.size)
     else:
         step = 1 / _LAGS_PER_WAVELENGTH
         _set_taps(m, positions / step, sines * step)

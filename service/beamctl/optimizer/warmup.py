@@ -1,7 +1,6 @@
 """Load the kernels from their cache, or compile them, before a clock is running."""
 
 import math
-from collections.abc import Callable
 from functools import cache
 
 from beamctl.model.array import Array
@@ -9,11 +8,8 @@ from beamctl.model.goal import Beam, Goal
 from beamctl.model.problem import Problem
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.codes import Synthesiser
-from beamctl.optimizer.kernels.enumeration import enumerate_masks
-from beamctl.optimizer.kernels.finish import finish, take_slot
-from beamctl.optimizer.kernels.jit import has_cache
-from beamctl.optimizer.kernels.search import search
-from beamctl.optimizer.kernels.synthesis import synthesise
+from beamctl.optimizer.kernels.cache import NotCached, cached_only
+from beamctl.optimizer.kernels.finish import take_slot
 from beamctl.optimizer.native import Solver
 from beamctl.optimizer.options import Options
 
@@ -22,12 +18,6 @@ _EXERCISES = {
     "search": Options(2),
     "codes": Options(2),
     "exact": Options(2, method="exact"),
-}
-_MAIN_KERNELS: dict[str, Callable[..., object]] = {
-    "fixed": finish,
-    "search": search,
-    "codes": synthesise,
-    "exact": enumerate_masks,
 }
 PARTS = tuple(_EXERCISES)
 
@@ -39,7 +29,17 @@ def planner_parts(method: str) -> tuple[str, ...]:
 
 def is_cached(part: str) -> bool:
     """False if `load_kernels(part)` must compile, which takes a while and deserves a message."""
-    return has_cache(_MAIN_KERNELS[part])
+    return load_cached(part) is None
+
+
+def load_cached(*parts: str) -> str | None:
+    """Load `parts` without compiling. If that cannot be done, say why."""
+    try:
+        with cached_only():
+            load_kernels(*parts)
+    except NotCached as reason:
+        return str(reason)
+    return None
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Fills an empty kernel cache from a child process.
+"""Fills an empty or damaged kernel cache from a child process.
 
 The compiler never gives its memory back: a service that compiled its own kernels would hold nearly
 twice as much for as long as it ran.
@@ -13,7 +13,7 @@ import structlog
 
 from beamctl.optimizer.kernels.jit import cache_directory
 from beamctl.optimizer.kernels.search import search
-from beamctl.optimizer.warmup import is_cached, planner_parts
+from beamctl.optimizer.warmup import load_cached, planner_parts
 
 _SCRIPT = "import sys, beamctl.optimizer.warmup as w; w.load_kernels(*sys.argv[1:])"
 
@@ -21,13 +21,13 @@ _SCRIPT = "import sys, beamctl.optimizer.warmup as w; w.load_kernels(*sys.argv[1
 def fill_cache(method: str) -> None:
     """Whatever the child leaves undone, the solver compiles itself, and reports why it cannot."""
     parts = planner_parts(method)
-    if all(map(is_cached, parts)):
+    if (reason := load_cached(*parts)) is None:
         return
     log = structlog.get_logger()
     if cache_directory(search) is None:
         log.warning("compiling the solver, as at every start: set a writable NUMBA_CACHE_DIR")
         return
-    log.info("compiling the solver; `beamctl compile` does this beforehand")
+    log.info("compiling the solver; `beamctl compile` does this beforehand", reason=reason)
     # `run` takes the child down with it on an exception, but not on a signal.
     previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with suppress(OSError):

@@ -147,17 +147,20 @@ def lit_share(m: Model, x: Floats, i: int) -> float:
 @kernel
 def _selection_penalty(m: Model, x: Floats, slope: Floats) -> float:
     """`price · e + penalty · e²`, an augmented Lagrangian of the excess `e = Σ t − wanted`, and
-    `sharpness · Σ t (1 − t)`, which draws each `t` to 0 or 1."""
-    excess, undecided = -float(m.wanted), 0.0
+    `sharpness · Σ t (1 − t)`, which draws each `t` to 0 or 1, and the handicap's slope."""
+    excess, undecided, weakness = -float(m.wanted), 0.0, 0.0
     for i in range(m.count):
         share = lit_share(m, x, i)
         excess += share
+        weakness += share * m.weakness[m.members[i]]
         undecided += share * (1 - share)
     for i in range(m.count):
         rate = m.price + 2 * m.penalty * excess + m.sharpness * (1 - 2 * lit_share(m, x, i))
+        rate += m.weakness_price * m.weakness[m.members[i]]
         scale = -0.5 * rate / m.gain[m.members[i]] ** 2
         put(slope, dark_at(m, i), scale * get(x, dark_at(m, i)))
-    return (m.price + m.penalty * excess) * excess + m.sharpness * undecided
+    value = (m.price + m.penalty * excess) * excess + m.sharpness * undecided
+    return value + m.weakness_price * weakness
 
 
 @kernel

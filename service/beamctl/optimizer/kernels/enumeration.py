@@ -8,7 +8,16 @@ from beamctl.optimizer.kernels.descent import CONVERGED, EXPIRED, POINT, descend
 from beamctl.optimizer.kernels.factor import start_factor
 from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.model import Model
-from beamctl.optimizer.kernels.pool import Pool, best_slot, extent, list_free, offer, resize_factors
+from beamctl.optimizer.kernels.pool import (
+    Pool,
+    best_slot,
+    extent,
+    handicap,
+    list_free,
+    mask_key,
+    offer,
+    resize_factors,
+)
 from beamctl.optimizer.kernels.struct import Ints, Record
 
 GAP = 5e-4  # each mask is proved to cost no less than this far under the best
@@ -49,23 +58,23 @@ def enumerate_masks(m: Model, pool: Pool, tour: Tour, until_s: float) -> bool:
 @kernel
 def _bound_mask(m: Model, pool: Pool, tour: Tour) -> float:
     """A proved lower bound for the mask in `m`, or −1 if time ran out."""
-    steps, tolerance = 12, 1e-6
+    steps, tolerance, factor = 12, 1e-6, handicap(m, pool)
     for attempt in range(40):
         why = descend(m, steps, tolerance, math.inf)
-        if m.cost < tour.best:
-            tour.best = m.cost
+        if m.cost * factor < tour.best:
+            tour.best = m.cost * factor
             _keep(m, pool)
         if why == EXPIRED:
             return -1.0
         if tour.best <= 1e3 * negligible(m):
             return 0.0
-        if proves(m, tour.best * (1 - GAP)):
+        if proves(m, tour.best / factor * (1 - GAP)):
             return tour.best * (1 - GAP)
         steps = min(steps * (attempt % 2 + 1), 1000)
         if why == CONVERGED and not widen(m):
             tolerance /= 30
     descend(m, 0, 0.0, math.inf)
-    return proved_bound(m, tour.best, GAP)
+    return factor * proved_bound(m, tour.best / factor, GAP)
 
 
 @kernel
@@ -73,6 +82,8 @@ def _keep(m: Model, pool: Pool) -> None:
     if m.width > pool.width:
         resize_factors(m, pool, m.width)
     offer(m, pool, pool.on_air)
+    if mask_key(m) == pool.key[pool.on_air]:  # `offer` leaves that slot alone
+        pool.cost[pool.on_air] = m.cost * handicap(m, pool)
 
 
 @kernel

@@ -29,7 +29,11 @@ class Model(Record):
     symmetric: bool  # shifted and mirrored masks tie
     max_lag: int
     aperture: float
-    alias: float  # the period of the pattern in sin θ; zero if it has none
+    aliases: int
+    alias_shift: Floats  # in sin θ, rising
+    alias_power: Floats
+    equal_gains: bool
+    weakness: Floats  # see `Array.handicap`
     position: Floats
     gain: Floats
     site: Ints  # on the lattice; the element's number if there is none
@@ -48,6 +52,7 @@ class Model(Record):
 
     # The azimuth grid.
     points: int
+    sine: Floats
     turn: Complexes  # exp(jψ)
     taper: Floats  # P is this times the lags' sum: it undoes the taps' response
     weight: Floats
@@ -91,6 +96,7 @@ class Model(Record):
     price: float
     penalty: float
     sharpness: float
+    weakness_price: float
     wanted: int
     length: int
     step_scale: float

@@ -18,10 +18,11 @@ class Pool(Record):
     count: int  # elements in each mask
     width: int  # of each factor
     size: int
+    least_weakness: float  # the sum over the strongest mask
     first_cycles: float  # how the relaxation starts for the first mask
     on_air: int  # the slot of the mask in use; WALKER until there is one
     state: Ints
-    cost: Floats
+    cost: Floats  # J, times the mask's handicap
     toll: Floats  # a factor on the cost, for the choice of the mask to use; see `audition`
     key: Ints
     members: IntRows
@@ -46,6 +47,17 @@ def mask_key(m: Model) -> int:
         key += m.site_hash[site - low]
         mirrored += m.site_hash[high - site] if m.symmetric else 0
     return min(key, mirrored) if m.symmetric else key
+
+
+@kernel
+def handicap(m: Model, pool: Pool) -> float:
+    """The twin of `Array.handicap`, for the mask in `m`."""
+    if m.equal_gains:
+        return 1.0
+    weakness = -pool.least_weakness
+    for i in range(m.count):
+        weakness += m.weakness[m.members[i]]
+    return math.exp(weakness / m.count)
 
 
 @kernel
@@ -95,7 +107,8 @@ def remember(m: Model, pool: Pool, slot: int) -> None:
     for i in range(m.usable):
         pool.members[slot][i] = m.members[i]
     copy(m, m.work[POINT], pool.factor[slot])
-    pool.cost[slot], pool.key[slot], pool.state[slot] = m.cost, mask_key(m), OPEN
+    pool.cost[slot] = m.cost * handicap(m, pool)
+    pool.key[slot], pool.state[slot] = mask_key(m), OPEN
 
 
 @kernel
@@ -131,10 +144,11 @@ def resize_factors(m: Model, pool: Pool, width: int) -> None:
 @kernel
 def offer(m: Model, pool: Pool, spared: int) -> None:
     """Keep the mask in `m` if it beats one in the pool. `spared` is not given up for it."""
-    key, worst, highest = mask_key(m), -1, m.cost
+    own = m.cost * handicap(m, pool)
+    key, worst, highest = mask_key(m), -1, own
     for slot in range(WALKER + 1, pool.size):
         if pool.state[slot] != EMPTY and pool.key[slot] == key:
-            if slot != pool.on_air and (pool.state[slot] == STALE or m.cost < pool.cost[slot]):
+            if slot != pool.on_air and (pool.state[slot] == STALE or own < pool.cost[slot]):
                 remember(m, pool, slot)
             return
         cost = pool.cost[slot] if pool.state[slot] != EMPTY else math.inf

@@ -43,7 +43,7 @@ _DECIDED = 0.25  # Σ t (1 − t)
 def _start(m: Model, wanted: int, cycles: float, phase: float) -> None:
     """The shares start as a clipped cosine along the array. An even start would end symmetric."""
     m.count, m.wanted, m.shape, m.step_scale = m.usable, wanted, BALLS, 0.0
-    m.price, m.penalty, m.sharpness = 0.0, 0.2, 0.0
+    m.price, m.penalty, m.sharpness, m.weakness_price = 0.0, 0.2, 0.0, 0.0
     x, mean = m.work[POINT], wanted / (m.usable + 0.5)
     start_factor(m, x)
     for i in range(m.count):
@@ -60,6 +60,9 @@ def relax_and_round(m: Model, wanted: int, cycles: float, phase: float) -> None:
     """Leave a mask of `wanted` elements in `m`, with a factor for it."""
     _start(m, wanted, cycles, phase)
     x = m.work[POINT]
+    if not m.equal_gains:
+        descend(m, _CONVEX_STEPS // 4, 1e-5, math.inf)
+        m.weakness_price = m.cost / wanted
     descend(m, _CONVEX_STEPS, 1e-5, math.inf)
     for _ in range(_STAGES):
         excess, undecided = -float(wanted), 0.0

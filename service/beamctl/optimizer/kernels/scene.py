@@ -2,7 +2,7 @@
 
 import math
 
-from beamctl.model.problem import EDGE_DEG, FADE_FROM, FADE_TO
+from beamctl.model.problem import CORE, EDGE_DEG, FADE_FROM, FADE_TO, SKIRT
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, total, zero
 from beamctl.optimizer.kernels.model import PAD, Model, put
@@ -56,6 +56,22 @@ def grid_share(m: Model, k: int) -> float:
     return 12 * along * (1 - along) / m.points
 
 
+@inline
+def _sine(azimuth_deg: float) -> float:
+    return math.sin(math.radians(min(max(azimuth_deg, -90), 90)))
+
+
+@inline
+def _is_visible(m: Model, alias: int) -> bool:
+    return bool(alias < m.aliases and m.alias_shift[alias] < 2 - EDGE_DEG)
+
+
+@inline
+def _raise(m: Model, k: int, height: float, centre: float, core: float) -> None:
+    share = SKIRT if abs(m.sine[k] - centre) > core + EDGE_DEG else 1.0
+    m.desired[k] = max(m.desired[k], m.audible[k] * height * share)
+
+
 @kernel
 def _draw_beams(m: Model, beams: Floats) -> None:
     per_degree = (m.points - 1) / 180
@@ -64,12 +80,26 @@ def _draw_beams(m: Model, beams: Floats) -> None:
         tallest = max(tallest, beams[p, WEIGHT])
     for k in range(m.points):
         m.desired[k] = 0
+    core = CORE * m.alias_shift[0] / 2 if _is_visible(m, 0) else math.inf
     for p in range(len(beams)):
-        centre = (beams[p, AZIMUTH] + 90) * per_degree
-        reach = max(beams[p, WIDTH] * per_degree, 1.0) / 2 + EDGE_DEG * per_degree
-        for k in range(max(math.ceil(centre - reach), 0), min(int(centre + reach) + 1, m.points)):
-            m.desired[k] = max(m.desired[k], m.audible[k] * beams[p, WEIGHT] / tallest)
-            drawn = drawn or m.desired[k] > 0
+        azimuth, half, height = beams[p, AZIMUTH], beams[p, WIDTH] / 2, beams[p, WEIGHT] / tallest
+        middle, centre = (azimuth + 90) * per_degree, _sine(azimuth)
+        reach = max(half * per_degree, 0.5) + EDGE_DEG * per_degree
+        for k in range(max(math.ceil(middle - reach), 0), min(int(middle + reach) + 1, m.points)):
+            _raise(m, k, height, centre, core)
+        for n in range(2 * m.aliases):
+            if _is_visible(m, n // 2):
+                shift = m.alias_shift[n // 2] * (1 - n % 2 * 2)
+                low, high = _sine(azimuth - half) + shift, _sine(azimuth + half) + shift
+                k = int(
+                    (math.asin(min(max(low - EDGE_DEG, -1), 1)) / math.pi + 0.5) * (m.points - 1)
+                )
+                while k < m.points and m.sine[k] <= high + EDGE_DEG:
+                    if m.sine[k] >= low - EDGE_DEG:
+                        _raise(m, k, height * m.alias_power[n // 2], centre + shift, core)
+                    k += 1
+    for k in range(m.points):
+        drawn = drawn or m.desired[k] > 0
     if not drawn:
         for k in range(m.points):
             m.desired[k] = m.audible[k]
@@ -106,8 +136,9 @@ def _weigh_pairs(m: Model, beams: Floats, cross_weight: float) -> None:
         m.pair_weight[p][p] = 0
         for q in range(p):
             apart = abs(m.sums[p].real - m.sums[q].real)
-            if m.alias > 0:
-                apart = abs(apart - m.alias * math.floor(apart / m.alias + 0.5))
+            direct = apart
+            for n in range(m.aliases):
+                apart = min(apart, abs(direct - m.alias_shift[n]))
             ramp = min(max((apart * m.aperture - FADE_FROM) / (FADE_TO - FADE_FROM), 0.0), 1.0)
             weight = ramp**4 * cross_weight / (count * (count - 1) / 2)
             m.pair_weight[p][q] = m.pair_weight[q][p] = weight

@@ -22,6 +22,7 @@ from beamctl.optimizer.kernels.pool import (
     Pool,
     best_slot,
     cheapest,
+    handicap,
     mark_seen,
     mask_key,
     offer,
@@ -93,7 +94,7 @@ def _first_mask(m: Model, pool: Pool) -> None:
 @kernel
 def _resolve(m: Model, pool: Pool, slot: int, cutoff: float) -> None:
     recall(m, pool, slot)
-    descend(m, 1000, _TOLERANCE, cutoff)
+    descend(m, 1000, _TOLERANCE, cutoff / handicap(m, pool))
     remember(m, pool, slot)
     mark_seen(pool, pool.key[slot])
 
@@ -102,7 +103,11 @@ def _resolve(m: Model, pool: Pool, slot: int, cutoff: float) -> None:
 def _explore(m: Model, pool: Pool, parent: int) -> None:
     """Try the parent's unseen swaps, most promising first, until one improves on it."""
     slid = parent != pool.on_air and _slide(m, pool.members[parent])
-    if not slid and m.cost == pool.cost[parent] and mask_key(m) == pool.key[parent]:
+    if (
+        not slid
+        and m.cost * handicap(m, pool) == pool.cost[parent]
+        and mask_key(m) == pool.key[parent]
+    ):
         recall(m, pool, parent)  # it was solved last, so its evaluation stands
     else:
         _resolve(m, pool, parent, math.inf)
@@ -130,10 +135,11 @@ def _explore(m: Model, pool: Pool, parent: int) -> None:
         tried, pool.fruitless = tried + 1, pool.fruitless + 1
         copy(m, pool.factor[parent], m.work[POINT])
         seat_row(m, m.work[POINT], row, pool.pulls, spare)
-        if descend(m, 1000, _TOLERANCE, pool.cost[parent]) != EXPIRED:
+        cutoff = pool.cost[parent] / handicap(m, pool)
+        if descend(m, 1000, _TOLERANCE, cutoff) != EXPIRED:
             mark_seen(pool, key)
         offer(m, pool, parent)
-        if m.cost < pool.cost[parent]:
+        if m.cost < cutoff:
             if parent == WALKER:
                 remember(m, pool, WALKER)
             return
@@ -158,8 +164,8 @@ def _slide(m: Model, members: Ints) -> bool:
 
 @kernel
 def _predict_swaps(m: Model, pool: Pool) -> None:
-    """Half the change in `J` when element `j` replaces row `i`, to first order: the row was worth
-    `−⟨v_i, (ΓV)_i⟩`, and the element is worth `‖(ΓV)_j − Γ_ji v_i‖`."""
+    """A quarter of the change in `J` when element `j` replaces row `i`, to first order. The row
+    was worth `−⟨v_i, (ΓV)_i⟩`, and the element is worth `‖(ΓV)_j − Γ_ji v_i‖`."""
     x, pulls, width, free = m.work[POINT], pool.pulls, m.width, m.usable - m.count
     pull(m, x, pulls, m.usable)
     for i in range(m.count):
@@ -173,8 +179,9 @@ def _predict_swaps(m: Model, pool: Pool) -> None:
                 overlap += load(pulls, j * width + b) * conj(load(x, i * width + b))
             tie, power = m.rows[0][i], m.gain[m.members[i]] ** 2
             rest = square - 2 * inner(tie, total(overlap)) + inner(tie, tie) * power
-            strength = m.gain[m.members[j]] * math.sqrt(abs(rest))
-            pool.change[i * free + j - m.count] = -strength - m.multiplier[i]
+            worth = m.gain[m.members[j]] * math.sqrt(abs(rest)) + m.multiplier[i]
+            weaker = m.weakness[m.members[j]] - m.weakness[m.members[i]]
+            pool.change[i * free + j - m.count] = weaker * m.cost / (4 * m.count) - worth
     tick(m.clock, 1e-9 * m.count * free * (4 + width / 6))
 
 

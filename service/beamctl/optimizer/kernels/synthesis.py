@@ -43,6 +43,8 @@ class Codes(Record):
     width: int
     phase_bits: int
     phasors: Complexes  # the allowed values
+    leftover: Floats  # each element's phase error on air, in code steps
+    leftover_phasor: Complexes
     basis: FloatRows  # orthogonal noise-like sequences, one for each column of a factor
     fitted: FloatRows  # the same, fitted to the last codes
     source: Floats  # the factor of R
@@ -183,12 +185,14 @@ def _save(m: Model, codes: Codes) -> None:
 def _round(m: Model, codes: Codes, out: Levels) -> None:
     x, levels = m.work[POINT], 1 << codes.phase_bits
     for i in range(m.count):
-        modulus = m.gain[m.members[i]] / math.sqrt(m.length)
+        element = m.members[i]
+        response = m.gain[element] / math.sqrt(m.length) * codes.leftover_phasor[element]
+        offset = 0.5 - codes.leftover[element]
         for sample in range(m.length):
             at = entry_at(m, i, sample)
-            code = int(_turns(get(x, at)) * levels + 0.5) & levels - 1
-            out[m.members[i], sample] = code
-            put(x, at, modulus * codes.phasors[code])
+            code = int(_turns(get(x, at)) * levels + offset) & levels - 1
+            out[element, sample] = code
+            put(x, at, response * codes.phasors[code])
     evaluate(m, x)
     tick(m.clock, nominal_s(m))
 

@@ -49,7 +49,7 @@ def run(step: CovarianceStep, options: Options, budget: Budget) -> Outcome:
             # Beams are as high as the power allows. A free α would let the copies send nothing.
             alpha = terms.fit(mask)[1] * options.active / mask.sum()
             relaxed = _consensus(program, terms, alpha, relaxed, clock)
-            mask = _round(relaxed, usable, options.active)
+            mask = _round(relaxed * step.problem.array.amplitudes**2, usable, options.active)
             yield mask
             if mask.tobytes() in visited:
                 return
@@ -108,7 +108,7 @@ def _factor(terms: Terms, alpha: float, held: Vector) -> Vector:
 
 
 def _round(relaxed: Vector, usable: Vector, active: int) -> Vector:
-    """Switch on the `active` largest entries; failed elements rank below any other."""
+    """Switch on the `active` that radiate most; failed elements rank below any other."""
     mask = np.zeros_like(relaxed)
     mask[np.argsort(-(relaxed + usable), kind="stable")[:active]] = 1
     return mask

@@ -83,7 +83,7 @@ def keep_best(
     fixed = options.mask is not None
     scored = []
     for mask in [np.array(options.mask, dtype=float)] if fixed else masks(clock):
-        cost, _ = step.terms(mask, clock).fit(mask)
+        cost = step.terms(mask, clock).fit(mask)[0] * float(step.problem.array.handicap(mask))
         scored.append((cost + (options.penalty or 0) * abs(mask.sum() - options.active), mask))
         if not clock.left_s():
             break

@@ -107,7 +107,7 @@ class GreedySearch:
     ) -> Vector:
         """Algorithm 2. Mirror images tie, so the first within rounding of the lowest wins."""
         rows = np.array(children)
-        costs = terms.costs_near(parent, rows, alpha)
+        costs = terms.costs_near(parent, rows, alpha) * terms.array.handicap(rows)
         distances = np.abs(rows.sum(axis=1) - self.active)
         fitness = costs + (self.penalty or 0) * (distances - distances.min())
         return children[int(np.argmax(fitness <= fitness.min() + 1e-6 * costs.min()))]

@@ -27,6 +27,7 @@ class Terms:
         self._left = np.hstack([grid.conj() * grid_roots, *parts])
         self._right = np.hstack([grid] + [targets[:, q]] * len(parts))
         share = (1 - problem.goal.search_floor) * array.power / array.elements
+        self.array = array
         self._covariance = share * correlation
         self.goal: Vector = np.pad(grid_roots * problem.desired, (0, p.size * len(parts)))
 

@@ -37,11 +37,13 @@ def scene(kind, seed):
 
 
 def brute_force(problem, active):
-    """`(J, α)` of every mask. Each is the cost of a feasible covariance, so a true one."""
+    """`(J, α)` of every mask, `J` with its handicap. Each is of a feasible covariance, so true."""
     elements = np.arange(problem.array.elements)
     usable = np.setdiff1d(elements, problem.array.failed)
     masks = [np.isin(elements, on) for on in itertools.combinations(usable, active)]
-    return np.array([problem.evaluate(solve_covariance(problem, mask)) for mask in masks])
+    fits = np.array([problem.evaluate(solve_covariance(problem, mask)) for mask in masks])
+    fits[:, 0] *= problem.array.handicap(masks)
+    return fits
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -52,12 +54,14 @@ def test_it_finds_the_best_mask_and_proves_it(kind, seed):
     lowest = brute_force(design.problem, request["active"])[:, 0].min()
     assert (design.stop, design.mask.sum()) == ("proved", request["active"])
     assert not design.mask[request.get("failed", [])].any()
-    assert design.cost == pytest.approx(lowest, rel=1e-3)
+    handicap = design.problem.array.handicap
+    assert design.cost * handicap(design.mask) == pytest.approx(lowest, rel=1e-3)
     assert design.cost == pytest.approx(design.problem.evaluate(design.covariance)[0])
-    assert 0.999 * design.cost <= design.lower_bound <= lowest
+    assert 0.999 * design.cost <= design.lower_bound <= lowest / handicap(design.mask)
     for budget_ms in (0.001, 0.1, 0.3, 1):
         hurried = beamctl.design(method="exact", budget_ms=budget_ms, **request)
-        assert 0 <= hurried.lower_bound <= lowest <= hurried.cost * (1 + 1e-4)
+        least = lowest / handicap(hurried.mask)
+        assert 0 <= hurried.lower_bound <= least <= hurried.cost * (1 + 1e-4)
 
 
 def test_the_bound_on_a_fixed_mask_is_that_masks():

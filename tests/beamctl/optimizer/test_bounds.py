@@ -1,0 +1,63 @@
+"""No kernel leaves its buffers, on seeded random arrays, goals and options."""
+
+import numpy as np
+import pytest
+
+from beamctl.model.array import Array
+from beamctl.model.goal import Beam, Goal, QuietSector
+from beamctl.optimizer import tables
+from beamctl.optimizer.budget import Budget
+from beamctl.optimizer.options import Options
+from beamctl.optimizer.planner import Planner
+from support.guards import guard_bands
+
+
+def random_array(random):
+    elements = int(random.choice([2, 3, 4, 5, 8, 15, 16, 17, 31, 33, 48, 64, 65]))
+    sites = np.arange(elements) + random.choice([0, 1]) * np.cumsum(random.integers(0, 3, elements))
+    sites = sites + random.choice([0, 0, 0.8]) * random.random(elements)
+    return Array(
+        tuple(random.choice([0.02, 0.25, 0.5, 0.5, 0.7, 1.3]) * random.permutation(sites)),
+        mirrored=random.random() < 0.5,
+        failed=tuple(np.flatnonzero(random.random(elements - 1) < random.choice([0, 0.2]))),
+        gains=tuple(random.uniform(0.3, 2, elements)) if random.random() < 0.3 else None,
+        phase_errors_deg=tuple(random.uniform(-180, 180, elements)),
+    )
+
+
+def random_goal(random):
+    beams = random.uniform([-110, 0.01, 0.01], [110, 90, 5], (random.choice([0, 1, 3, 9, 32]), 3))
+    return Goal(
+        tuple(Beam(float(np.clip(at, -90, 90)), *rest) for at, *rest in beams),
+        random.choice([0, 1, 100]),
+        (QuietSector(*np.sort(random.uniform(-90, 90, 2))),) * random.integers(2),
+        random.choice([0, 0.3]),
+    )
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_the_kernels_stay_inside_their_buffers(seed):
+    random = np.random.default_rng(seed)
+    array = random_array(random)
+    active = int(random.choice([1, len(array.usable), random.integers(len(array.usable)) + 1]))
+    mask = tuple(np.isin(range(array.elements), array.usable[:active]).astype(int))
+    options = Options(
+        active,
+        length=int(random.choice([1, 3, 4, 33, 64, 130])),
+        phase_bits=int(random.choice([1, 2, 4, 6, 16])),
+        **[{}, {"method": "exact"}, {"mask": mask}, {"penalty": 0.01}][seed % 4],
+    )
+    with guard_bands() as buffers:
+        planner = Planner(array, options)
+        for budget_ms in (3, 0.01, 3):
+            design, waveform = planner.plan(random_goal(random), Budget(budget_ms, True))
+            planner.refine(Budget(1, True))
+            on_air = array.on_air(waveform.mask, waveform.codes, waveform.phase_bits)
+            cost, _ = design.problem.evaluate(on_air @ on_air.conj().T)
+            assert waveform.cost == pytest.approx(cost, rel=1e-5, abs=1e-5)
+    assert len(buffers) > 10
+
+
+def test_a_stray_write_is_caught():
+    with pytest.raises(AssertionError, match="wrote outside"), guard_bands():
+        np.lib.stride_tricks.as_strided(tables.aligned(5), (6,))[5] = 0
