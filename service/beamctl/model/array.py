@@ -186,7 +186,7 @@ class Array:
 @cache
 def code_phasors(phase_bits: int) -> NDArray[np.complex128]:
     """`exp(j2π · code / 2^phase_bits)` for every code."""
-    return np.exp(2j * np.pi * np.arange(2**phase_bits) / 2**phase_bits)
+    return np.asarray(np.exp(2j * np.pi * np.arange(2**phase_bits) / 2**phase_bits))
 
 
 def decibels(power_ratio: ArrayLike) -> NDArray[np.float64]:

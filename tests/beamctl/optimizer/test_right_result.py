@@ -16,8 +16,10 @@ from beamctl.optimizer.options import Options
 from beamctl.optimizer.planner import Planner
 from support import oracle
 
+HALVES = np.arange(15) / 2
 
-def plan(targets, positions=tuple(np.arange(15) / 2), gains=None):
+
+def plan(targets, positions=HALVES, gains=None):
     """10 of 15 from 4 ms of counted work, which is the same on every machine."""
     planner = Planner(Array(tuple(positions), gains=gains), Options(10))
     return planner.plan(Goal(tuple(Beam(at, 20.0) for at in targets)), Budget(4, repeatable=True))

@@ -53,28 +53,28 @@ def _digests(name: str) -> frozenset[bytes]:
     return frozenset({own}).union(*map(_digests, _KERNEL_IMPORT.findall(source)))
 
 
-class _NoCache(caching.NullCache):
+class _NoCache(caching.NullCache):  # type: ignore[misc]
     def load_overload(self, sig: Any, target_context: Any) -> None:
         if not _may_compile.get():
             raise NotCached("no cache directory is writable")
 
 
-class _Cache(caching.FunctionCache):
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Any) -> None:
-        super().__init__(function)  # type: ignore[no-untyped-call]
+        super().__init__(function)
         # The name covers the source, so a file's time need not: it changes in every install.
-        self._cache_file = _Files(self._cache_path, self._impl.filename_base, None)  # type: ignore[no-untyped-call]
+        self._cache_file = _Files(self._cache_path, self._impl.filename_base, None)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            loaded = super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+            loaded = super().load_overload(sig, target_context)
         except Exception as error:
             damage = f"a file of the kernel cache in {self.cache_path} is damaged or unreadable"
             if not _may_compile.get():
                 raise NotCached(damage) from error
             logging.getLogger("beamctl").warning("%s: discarding it, and compiling again", damage)
             with suppress(OSError):
-                self.flush()  # type: ignore[no-untyped-call]
+                self.flush()
             return None
         if loaded is None and not _may_compile.get():
             raise NotCached("the kernel cache has nothing for this version and processor")
@@ -82,14 +82,14 @@ class _Cache(caching.FunctionCache):
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError, pickle.UnpicklingError, EOFError):  # the kernel runs all the same
-            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+            super().save_overload(sig, data)
 
 
-class _Files(caching.IndexDataCacheFile):
+class _Files(caching.IndexDataCacheFile):  # type: ignore[misc]
     """Adds a checksum, since machine code with a changed byte would load, and then run wild."""
 
     def _dump(self, obj: Any) -> bytes:
-        data: bytes = super()._dump(obj)  # type: ignore[no-untyped-call]
+        data: bytes = super()._dump(obj)
         return data + hashlib.sha256(data).digest()
 
     def _load_data(self, name: str) -> Any:

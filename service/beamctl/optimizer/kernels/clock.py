@@ -67,16 +67,16 @@ def tick(c: Clock, nominal_s: float) -> None:
     if c.repeatable:
         c.now_s += nominal_s
         c.step_s = nominal_s
-        return
-    c.unread_s += nominal_s
-    if c.unread_s < READ_EVERY_S:
-        return
-    now_s = _monotonic_s(c)
-    # One step that the scheduler held up says little about the next.
-    c.step_s = min(now_s - c.now_s, 8 * c.unread_s)
-    c.now_s, c.unread_s = now_s, 0.0
-    if c.wake_count and now_s - c.polled_s > POLL_EVERY_S:
-        c.polled_s = now_s
+    else:
+        c.unread_s += nominal_s
+        if c.unread_s < READ_EVERY_S:
+            return
+        now_s = _monotonic_s(c)
+        # One step that the scheduler held up says little about the next.
+        c.step_s = min(now_s - c.now_s, 8 * c.unread_s)
+        c.now_s, c.unread_s = now_s, 0.0
+    if c.wake_count and c.now_s - c.polled_s > POLL_EVERY_S:
+        c.polled_s = c.now_s
         c.woken = c.woken or _poll(c.wake, c.wake_count) != 0
 
 
