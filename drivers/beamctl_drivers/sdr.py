@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from beamctl.errors import BeamctlError
 from beamctl.frontend.interface import Capabilities, Driver, Report, Requirements, Transmission
-from beamctl.model.checks import number
 from beamctl.settings.endpoints import check_endpoint
 from beamctl.transport.binding import bind
+from beamctl.values import number
 
 _BLOCK_S = 0.01
 _MAX_BLOCK_BYTES = 2**22
@@ -42,7 +42,7 @@ class SdrDriver(Driver):
     key: str = ""
 
     def __post_init__(self) -> None:
-        number("frontend.sample_rate_hz", self.sample_rate_hz, 1, 1e9)
+        number(1, 1e9)("frontend.sample_rate_hz", self.sample_rate_hz)
         check_endpoint("frontend.endpoint", self.endpoint)
 
     def open(self, requirements: Requirements) -> None:

@@ -9,7 +9,6 @@ from typing import Any
 
 from beamctl.errors import InputError
 from beamctl.model.array import Array
-from beamctl.model.checks import number
 from beamctl.model.goal import Beam, Goal, QuietSector, Target
 from beamctl.model.results import Design, Waveform
 from beamctl.optimizer.budget import Budget
@@ -18,6 +17,7 @@ from beamctl.optimizer.designer import Designer
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.tables import Tables
 from beamctl.optimizer.warmup import load_kernels
+from beamctl.values import number
 
 DEFAULT_ELEMENTS = 15
 _BITS: dict[object, int] = {0: 0, 1: 1, "0": 0, "1": 1}
@@ -91,10 +91,10 @@ def design(
         real_cross_term,
     )
     options.check(array)
-    beams, warnings = _beams(targets, number("width_deg", width_deg, 0, 180, above=True))
+    beams, warnings = _beams(targets, number(0, 180, above=True)("width_deg", width_deg))
     goal = Goal(beams, cross_weight, _sectors(quiet), search_floor)
     if budget_ms is not None:
-        budget_ms = number("budget_ms", budget_ms, 0, math.inf, above=True)
+        budget_ms = number(0, above=True)("budget_ms", budget_ms)
     # Even an unlimited search runs in slices, whose ends must not depend on the machine's load.
     budget = Budget(budget_ms, repeatable=budget_ms is None)
 
@@ -181,7 +181,7 @@ def _beams(
         if isinstance(target, Target):
             beam = target.beam(width_deg)
         else:
-            azimuth_deg = number("each of targets", target, -math.inf, math.inf)
+            azimuth_deg = number()("each of targets", target)
             beam = Beam(math.remainder(azimuth_deg, 360), width_deg)
         if abs(beam.azimuth_deg) <= 90:
             beams.append(beam)

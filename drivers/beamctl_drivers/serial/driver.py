@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from beamctl.frontend.interface import Driver, Report, Requirements, Transmission
-from beamctl.model.checks import whole
+from beamctl.values import whole
 from beamctl_drivers.serial.frames import OVERHEAD_BYTES
 from beamctl_drivers.serial.host import Host
 from beamctl_drivers.serial.image import image_bytes
@@ -38,7 +38,7 @@ class SerialDriver(Driver):
 
     def __post_init__(self) -> None:
         check_name(self.port)
-        whole("frontend.baud", self.baud, MIN_BAUD, MAX_BAUD)
+        whole(MIN_BAUD, MAX_BAUD)("frontend.baud", self.baud)
         # A random start, so that replies meant for an earlier process are not taken for ours.
         self._host = Host(self.baud, first_seq=secrets.randbits(16))
 

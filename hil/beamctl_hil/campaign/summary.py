@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 
-from beamctl.files.text import printable
+from beamctl.files.text import align, printable
 from beamctl_hil.campaign.plan import Run
-from beamctl_hil.report.table import ROWS, Row, aligned, comparison_text
+from beamctl_hil.report.table import ROWS, Row, comparison_text
 from beamctl_hil.scoring.result import Result
 
 _HEADLINE = ("power_on_target_db", "detection_rate", "angle_error_deg", "switch_changes")
@@ -37,7 +37,7 @@ def _overview(groups: Mapping[str, Sequence[tuple[Run, Result]]]) -> str:
         for name, mean in means.items()
     ]
     head = ["Scenario", "Passed", *(row.label for row in columns)]
-    lines = aligned([head, ["---"] * len(head), *rows], gap=" | ")
+    lines = align([head, ["---"] * len(head), *rows], left=1, gap=" | ")
     return "\n".join([f"Means of {' / '.join(systems)}:", "", *(f"| {line} |" for line in lines)])
 
 

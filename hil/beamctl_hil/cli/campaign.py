@@ -9,7 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 from beamctl.files.atomic import write_atomic
-from beamctl.model.checks import whole
+from beamctl.values import whole
 from beamctl_hil.campaign import workers
 from beamctl_hil.campaign.plan import Run, parse_seeds, parse_sweeps, plan_runs
 from beamctl_hil.campaign.store import Store
@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     seeds, sweeps = parse_seeds(args.seeds), parse_sweeps(args.sweep)
     runs = plan_runs(args.scenarios, seeds, sweeps, scenario_options.overrides(args), args.config)
-    jobs = _default_jobs(runs) if args.jobs is None else whole("--jobs", args.jobs, 1, _MAX_JOBS)
+    jobs = _default_jobs(runs) if args.jobs is None else whole(1, _MAX_JOBS)("--jobs", args.jobs)
     store = Store(args.out)
     check_output(args.junit, [*map(locate, args.scenarios), args.config, args.pose])
     scenario_options.interrupt_on_termination()

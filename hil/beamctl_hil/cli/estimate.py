@@ -16,8 +16,9 @@ from beamctl.errors import InputError
 from beamctl.files.atomic import write_atomic
 from beamctl.frontend.calibration import read_calibration
 from beamctl.model.array import Array
-from beamctl.model.checks import MAX_TARGETS, number
+from beamctl.model.limits import MAX_TARGETS
 from beamctl.settings import load_settings
+from beamctl.values import number
 from beamctl_hil.directories import check_output
 from beamctl_hil.estimation import Detector, Estimate, Peak
 from beamctl_hil.estimation.snapshots import as_complex, read_looks
@@ -66,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    look_s = number("--look-s", args.look_s, 0, 3600)
+    look_s = number(0, 3600)("--look-s", args.look_s)
     check_output(args.spectra, [args.received, args.transmitted, args.config])
     kept = []
     with connection.connect(args) if args.publish else nullcontext() as client:

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -10,8 +9,8 @@ from pathlib import Path
 from beamctl.cli.connection import add_override_argument
 from beamctl.errors import InputError, import_extra
 from beamctl.files.text import printable
-from beamctl.model.checks import number
 from beamctl.settings.load import parse_assignments
+from beamctl.values import number
 from beamctl_hil.cli import scenario_options
 from beamctl_hil.replay.compare import Summary
 
@@ -36,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    tolerance = number("--tolerance", args.tolerance, 0, math.inf)
+    tolerance = number(0)("--tolerance", args.tolerance)
     parse_assignments(args.set)
     import_extra("mcap", "record", "replay")
     paths = _files(args.recordings)

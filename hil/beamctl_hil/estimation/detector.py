@@ -7,7 +7,8 @@ import numpy as np
 
 from beamctl.errors import InputError
 from beamctl.model.array import Array
-from beamctl.model.checks import MAX_TARGETS, number
+from beamctl.model.limits import MAX_TARGETS
+from beamctl.values import number
 from beamctl_hil.estimation.fit import Echoes
 from beamctl_hil.estimation.look import Complex, Look, Real, Scan
 from beamctl_hil.estimation.passive import find_sources
@@ -56,8 +57,8 @@ class Detector:
         false_alarm_rate: float = 1e-3,
         dynamic_range_db: float = 60.0,
     ) -> None:
-        self._faintest = 10 ** (-number("dynamic_range_db", dynamic_range_db, 0, 300) / 10)
-        self._false_alarm_rate = number("false_alarm_rate", false_alarm_rate, 1e-30, 0.5)
+        self._faintest = 10 ** (-number(0, 300)("dynamic_range_db", dynamic_range_db) / 10)
+        self._false_alarm_rate = number(1e-30, 0.5)("false_alarm_rate", false_alarm_rate)
         self._echoes = Echoes(transmit, receive)
         aperture = transmit.aperture_wavelengths + receive.aperture_wavelengths
         self._closest = _CLOSEST_RESOLUTIONS / aperture

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamctl.errors import InputError
-from beamctl.model.checks import MAX_ELEMENTS
+from beamctl.model.limits import MAX_ELEMENTS
 
 MAX_LOOK_VALUES = 2**26
 _LOUDEST = 1e100

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+from collections.abc import Mapping
 from pathlib import Path
 
 from beamctl.errors import BeamctlError
@@ -15,7 +16,14 @@ _SERVICE_MANAGER = ("NOTIFY_SOCKET", "WATCHDOG_USEC", "STATE_DIRECTORY")
 class Child:
     """`python ARGUMENTS`, logging to a file. Ctrl-C reaches only the bench, which stops it."""
 
-    def __init__(self, name: str, directory: Path, *arguments: str, piped: bool = False) -> None:
+    def __init__(
+        self,
+        name: str,
+        directory: Path,
+        *arguments: str,
+        piped: bool = False,
+        env: Mapping[str, str] | None = None,
+    ) -> None:
         self._name, self._log = name, directory / f"{name}.log"
         stream = subprocess.PIPE if piped else subprocess.DEVNULL
         with self._log.open("wb") as log:
@@ -26,7 +34,8 @@ class Child:
                 stderr=log,
                 bufsize=0,
                 process_group=0,
-                env={k: v for k, v in os.environ.items() if k not in _SERVICE_MANAGER},
+                env={k: v for k, v in os.environ.items() if k not in _SERVICE_MANAGER}
+                | dict(env or {}),
             )
 
     def check(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamctl.model.array import Array
-from beamctl.model.checks import MAX_TARGETS
+from beamctl.model.limits import MAX_TARGETS
 from beamctl.protocol.inbound import MAX_RATE_DEG_S
 from beamctl_hil.estimation import Detector, Estimate, Peak
 from beamctl_hil.loop.transmitter import Conditions, Emission, Post, Transmitter

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
-from beamctl.cli.summary import align
+from beamctl.files.text import align
 from beamctl_hil.paper.lab import METHODS
 
 if TYPE_CHECKING:

@@ -1,9 +1,8 @@
 """The comparison and the verdicts in words, for the terminal and the page alike."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from beamctl.files.text import printable
+from beamctl.files.text import align, printable
 from beamctl_hil.loop.run import CONTROLLER
 from beamctl_hil.scoring.result import Result
 
@@ -114,14 +113,8 @@ def as_text(result: Result) -> str:
 
 def comparison_text(result: Result, corner: str = "") -> list[str]:
     lines = comparison(result)
-    rows = aligned([[corner, *result["systems"]], *([line.label, *line.cells] for line in lines)])
+    rows = align(
+        [[corner, *result["systems"]], *([line.label, *line.cells] for line in lines)], left=1
+    )
     notes = [f"  loses to {', '.join(line.winners)}" if line.winners else "" for line in lines]
     return [row + note for row, note in zip(rows, ["", *notes], strict=True)]
-
-
-def aligned(rows: Sequence[Sequence[str]], gap: str = "  ") -> list[str]:
-    """The first column to the left, and the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        gap.join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    ]

@@ -12,7 +12,7 @@ from beamctl.files.text import printable
 from beamctl.files.toml import read_toml
 from beamctl.frontend.calibration import Calibration, read_calibration
 from beamctl.settings import Settings, load_settings, settings_from_dict
-from beamctl.settings.kinds import suggestion
+from beamctl.values import suggestion
 from beamctl_hil.physics.flight import Cruise, Flight, read_flight
 from beamctl_hil.scenario import checks
 from beamctl_hil.scenario.model import VERSION, Platform, Scenario, Script

@@ -4,13 +4,14 @@ import math
 from dataclasses import MISSING, dataclass, field
 from typing import Any
 
+from beamctl import values
 from beamctl.errors import InputError
 from beamctl.frontend.calibration import Calibration
-from beamctl.model.checks import MAX_ELEMENTS, MAX_TARGETS
-from beamctl.settings import Settings, kinds
-from beamctl.settings.kinds import choice, flag, list_of, number, optional, whole
+from beamctl.model.limits import MAX_ELEMENTS, MAX_TARGETS
+from beamctl.settings import Settings
+from beamctl.values import choice, declare, flag, list_of, number, optional, whole
 from beamctl_hil.physics.flight import Flight
-from beamctl_hil.scenario.tables import key, tables
+from beamctl_hil.scenario.tables import tables
 
 VERSION = 1
 MODES = ("lock-step", "real-time")
@@ -39,87 +40,87 @@ def _words(name: str, value: Any) -> str:
 class Hardware:
     """The transmit array as it really is, which the controller's settings may get wrong."""
 
-    carrier_hz: float = key(24e9, number(1e6, 1e12))
-    mirrored: bool = key(False, flag)
-    gain_error_db: float = key(0.3, number(0, 20))
-    phase_error_deg: float = key(3.0, number(0, 360))
-    errors_file: str | None = key(None, optional(kinds.path))
-    dead: tuple[int, ...] = key((), list_of(_ELEMENT, MAX_ELEMENTS))
+    carrier_hz: float = declare(24e9, number(1e6, 1e12))
+    mirrored: bool = declare(False, flag)
+    gain_error_db: float = declare(0.3, number(0, 20))
+    phase_error_deg: float = declare(3.0, number(0, 360))
+    errors_file: str | None = declare(None, optional(values.path))
+    dead: tuple[int, ...] = declare((), list_of(_ELEMENT, MAX_ELEMENTS))
 
 
 @dataclass(frozen=True)
 class Receiver:
-    elements: int = key(15, whole(2, MAX_ELEMENTS))
-    spacing_wavelengths: float = key(0.5, number(1e-3, 2))
-    gain_error_db: float = key(0.1, number(0, 20))
-    phase_error_deg: float = key(1.0, number(0, 360))
-    snr_db: float = key(-3.0, _DECIBELS)
-    pulses: int = key(3, whole(1, MAX_LOOK_SAMPLES))
-    false_alarm_rate: float = key(1e-3, number(1e-30, 0.5))
-    dynamic_range_db: float = key(30.0, number(0, 300))
+    elements: int = declare(15, whole(2, MAX_ELEMENTS))
+    spacing_wavelengths: float = declare(0.5, number(1e-3, 2))
+    gain_error_db: float = declare(0.1, number(0, 20))
+    phase_error_deg: float = declare(1.0, number(0, 360))
+    snr_db: float = declare(-3.0, _DECIBELS)
+    pulses: int = declare(3, whole(1, MAX_LOOK_SAMPLES))
+    false_alarm_rate: float = declare(1e-3, number(1e-30, 0.5))
+    dynamic_range_db: float = declare(30.0, number(0, 300))
 
 
 @dataclass(frozen=True)
 class Tracking:
-    kind: str = key("kalman", choice("kalman", "stonesoup"))
-    every_looks: int = key(1, whole(1, MAX_LOOKS))
-    latency_s: float = key(0.02, number(0, 10))
-    manoeuvre_deg_s: float = key(2.0, number(0, 3600, above=True))
-    coast_s: float = key(1.5, _TIME)
-    send_rate: bool = key(True, flag)
+    kind: str = declare("kalman", choice("kalman", "stonesoup"))
+    every_looks: int = declare(1, whole(1, MAX_LOOKS))
+    latency_s: float = declare(0.02, number(0, 10))
+    manoeuvre_deg_s: float = declare(2.0, number(0, 3600, above=True))
+    coast_s: float = declare(1.5, _TIME)
+    send_rate: bool = declare(True, flag)
 
 
 @dataclass(frozen=True)
 class Platform:
-    pose_file: str | None = key(None, optional(kinds.path))
-    north_m_s: float = key(0.0, _SPEED)
-    east_m_s: float = key(0.0, _SPEED)
-    up_m: float = key(0.0, _DISTANCE)
-    yaw_deg: float = key(0.0, _ANGLE)
-    yaw_rate_deg_s: float = key(0.0, _RATE)
-    swing_deg: float = key(0.0, _ANGLE)
-    swing_period_s: float = key(4.0, number(0.01, 1e6))
-    send_attitude: bool = key(True, flag)
+    pose_file: str | None = declare(None, optional(values.path))
+    north_m_s: float = declare(0.0, _SPEED)
+    east_m_s: float = declare(0.0, _SPEED)
+    up_m: float = declare(0.0, _DISTANCE)
+    yaw_deg: float = declare(0.0, _ANGLE)
+    yaw_rate_deg_s: float = declare(0.0, _RATE)
+    swing_deg: float = declare(0.0, _ANGLE)
+    swing_period_s: float = declare(4.0, number(0.01, 1e6))
+    send_attitude: bool = declare(True, flag)
 
 
 @dataclass(frozen=True)
 class Mover:
     """Placed by `azimuth_deg` from where the platform starts, or by `north_m` and `east_m`."""
 
-    azimuth_deg: float | None = key(None, optional(_ANGLE))
-    range_m: float = key(200.0, number(1, 1e6))
-    rate_deg_s: float = key(0.0, _RATE)
-    north_m: float | None = key(None, optional(_DISTANCE))
-    east_m: float | None = key(None, optional(_DISTANCE))
-    up_m: float = key(0.0, _DISTANCE)
-    north_m_s: float = key(0.0, _SPEED)
-    east_m_s: float = key(0.0, _SPEED)
-    from_s: float = key(0.0, _TIME)
-    until_s: float = key(math.inf, _TIME)
+    azimuth_deg: float | None = declare(None, optional(_ANGLE))
+    range_m: float = declare(200.0, number(1, 1e6))
+    rate_deg_s: float = declare(0.0, _RATE)
+    north_m: float | None = declare(None, optional(_DISTANCE))
+    east_m: float | None = declare(None, optional(_DISTANCE))
+    up_m: float = declare(0.0, _DISTANCE)
+    north_m_s: float = declare(0.0, _SPEED)
+    east_m_s: float = declare(0.0, _SPEED)
+    from_s: float = declare(0.0, _TIME)
+    until_s: float = declare(math.inf, _TIME)
 
 
 @dataclass(frozen=True)
 class Target(Mover):
-    id: str = key("", _words)
-    rcs_m2: float = key(1.0, number(1e-9, 1e9))
-    fluctuation: str = key("swerling3", choice("steady", "swerling1", "swerling3"))
+    id: str = declare("", _words)
+    rcs_m2: float = declare(1.0, number(1e-9, 1e9))
+    fluctuation: str = declare("swerling3", choice("steady", "swerling1", "swerling3"))
 
 
 @dataclass(frozen=True)
 class Jammer(Mover):
-    jnr_db: float = key(30.0, _DECIBELS)
+    jnr_db: float = declare(30.0, _DECIBELS)
 
 
 @dataclass(frozen=True)
 class Fault:
-    kind: str = key(MISSING, choice("element", "tracker-link", "frontend-link"))
-    from_s: float = key(MISSING, _TIME)
-    until_s: float = key(math.inf, _TIME)
-    element: int | None = key(None, optional(_ELEMENT))
+    kind: str = declare(MISSING, choice("element", "tracker-link", "frontend-link"))
+    from_s: float = declare(MISSING, _TIME)
+    until_s: float = declare(math.inf, _TIME)
+    element: int | None = declare(None, optional(_ELEMENT))
 
 
 def _limit(low: float = 0, high: float = math.inf) -> Any:
-    return key(None, optional(number(low, high)))
+    return declare(None, optional(number(low, high)))
 
 
 @dataclass(frozen=True)
@@ -146,20 +147,20 @@ class Criteria:
 class Script:
     """A scenario file but for its `[controller]` table."""
 
-    version: int = key(VERSION, whole(1, VERSION))
-    description: str = key("", _words)
-    seed: int = key(1, whole(0, 2**63 - 1))
-    mode: str = key(MODES[0], choice(*MODES))
-    duration_s: float | None = key(None, optional(number(0, 1e6, above=True)))
-    look_s: float = key(0.05, number(1e-3, 60))
-    baselines: tuple[str, ...] = key(BASELINES, list_of(choice(*BASELINES), len(BASELINES)))
+    version: int = declare(VERSION, whole(1, VERSION))
+    description: str = declare("", _words)
+    seed: int = declare(1, whole(0, 2**63 - 1))
+    mode: str = declare(MODES[0], choice(*MODES))
+    duration_s: float | None = declare(None, optional(number(0, 1e6, above=True)))
+    look_s: float = declare(0.05, number(1e-3, 60))
+    baselines: tuple[str, ...] = declare(BASELINES, list_of(choice(*BASELINES), len(BASELINES)))
     hardware: Hardware = field(default_factory=Hardware)
     receiver: Receiver = field(default_factory=Receiver)
     tracker: Tracking = field(default_factory=Tracking)
     platform: Platform = field(default_factory=Platform)
-    targets: tuple[Target, ...] = key((), tables(Target, MAX_TARGETS))
-    jammers: tuple[Jammer, ...] = key((), tables(Jammer, MAX_TARGETS))
-    faults: tuple[Fault, ...] = key((), tables(Fault, 1000))
+    targets: tuple[Target, ...] = declare((), tables(Target, MAX_TARGETS))
+    jammers: tuple[Jammer, ...] = declare((), tables(Jammer, MAX_TARGETS))
+    faults: tuple[Fault, ...] = declare((), tables(Fault, 1000))
     criteria: Criteria = field(default_factory=Criteria, metadata={"name": "pass"})
 
 

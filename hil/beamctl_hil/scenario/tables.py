@@ -1,22 +1,17 @@
-"""TOML tables read into dataclasses whose fields carry the service's kinds of value."""
+"""TOML tables read into dataclasses whose fields are declared as the service's are."""
 
 from collections.abc import Mapping
-from dataclasses import MISSING, field, fields
+from dataclasses import MISSING, fields
 from typing import Any, TypeVar
 
 from beamctl.errors import InputError
 from beamctl.files.text import printable
-from beamctl.settings.kinds import Kind, list_of, suggestion
+from beamctl.values import Check, list_of, suggestion
 
 T = TypeVar("T")
 
 
-def key(default: Any, kind: Kind) -> Any:
-    """A field that is checked by `kind`. With a default of `MISSING` it is required."""
-    return field(default=default, metadata={"kind": kind})
-
-
-def tables(cls: type, limit: int) -> Kind:
+def tables(cls: type, limit: int) -> Check[Any]:
     return list_of(lambda name, value: build(cls, value, name), limit)
 
 
@@ -32,8 +27,8 @@ def build(cls: type[T], table: Any, name: str = "", others: tuple[str, ...] = ()
             hint = suggestion(word, [*declared, *others])
             raise InputError(f"there is no key {prefix}{printable(word, 60)}; {hint}")
         each = declared[word]
-        if kind := each.metadata.get("kind"):
-            values[each.name] = kind(prefix + word, value)
+        if check := each.metadata.get("check"):
+            values[each.name] = check(prefix + word, value)
         else:
             values[each.name] = build(each.default_factory, value, prefix + word)  # type: ignore[arg-type]
     for word, each in declared.items():

@@ -1,13 +1,12 @@
 """A service of the soak's own, on free loopback ports, with raw sockets to load it."""
 
-import os
 import re
 import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import zmq
@@ -16,7 +15,7 @@ from beamctl.client import Client
 from beamctl.errors import BeamctlError
 from beamctl.protocol.wire import Message, unpack
 from beamctl.settings import Settings, load_settings
-from beamctl_hil.loop.tether import tethered
+from beamctl_hil.loop.process import Child
 from beamctl_hil.soak.garbage import Frames
 
 TIMEOUT_S = 30.0
@@ -28,30 +27,20 @@ Socket = zmq.Socket[bytes]
 
 @contextmanager
 def started(
-    command: Sequence[str], directory: Path, env: Mapping[str, str] = os.environ
+    arguments: Sequence[str], directory: Path, **env: str
 ) -> Iterator[tuple[subprocess.Popen[bytes], float]]:
-    """A process that has sent systemd's READY=1, and the seconds that this took."""
-    address, log = directory / "notify", directory / "log"
-    address.unlink(missing_ok=True)
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager, log.open("wb") as errors:
+    """`python ARGUMENTS` once it has sent systemd's READY=1, and the seconds that this took."""
+    (address := directory / "notify").unlink(missing_ok=True)
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(str(address))
         manager.settimeout(0.1)
-        begun_s = time.monotonic()
-        process = subprocess.Popen(
-            command, stderr=errors, env={**env, "NOTIFY_SOCKET": str(address)}
-        )
-        try:
+        begun_s, env["NOTIFY_SOCKET"] = time.monotonic(), str(address)
+        with closing(Child("process under test", directory, *arguments, env=env)) as child:
             while not _hears_ready(manager):
-                if process.poll() is not None or time.monotonic() - begun_s > _START_TIMEOUT_S:
-                    last = log.read_text(errors="replace").strip().rpartition("\n")[2]
-                    raise BeamctlError(f"the process under test did not start: {last}")
-            yield process, time.monotonic() - begun_s
-        finally:
-            process.terminate()
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(TIMEOUT_S)
-            process.kill()
-            process.wait()
+                child.check()
+                if time.monotonic() - begun_s > _START_TIMEOUT_S:
+                    raise BeamctlError("the process under test did not start")
+            yield child.process, time.monotonic() - begun_s
 
 
 def _hears_ready(manager: socket.socket) -> bool:
@@ -138,7 +127,7 @@ def open_rig(*overrides: str) -> Iterator[Rig]:
     with ExitStack() as stack:
         directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="beamctl-soak-")))
         arguments, settings = serve_arguments(directory, overrides)
-        process, _ = stack.enter_context(started(tethered(*arguments), directory))
+        process, _ = stack.enter_context(started(arguments, directory))
         context: zmq.Context[Socket] = zmq.Context()
         stack.callback(context.destroy, linger=0)
         yield Rig(process, settings, context)

@@ -1,8 +1,6 @@
 """Time to ready with a warm cache, beside the least that any numba program needs."""
 
-import os
 import statistics
-import sys
 import tempfile
 from pathlib import Path
 
@@ -30,13 +28,13 @@ def startup(trial: Trial) -> list[Figure]:
         script = directory / "bare.py"
         script.write_text(_BARE_SCRIPT)
         # The service runs without BLAS threads, so the script is spared them too.
-        bare_env = {**os.environ, "NUMBA_CACHE_DIR": name, "OPENBLAS_NUM_THREADS": "1"}
+        bare_env = {"NUMBA_CACHE_DIR": name, "OPENBLAS_NUM_THREADS": "1"}
         bare_s, service_s = [], []
         for _ in trial.each(range(2 if trial.quick else 8)):
-            with started([sys.executable, str(script)], directory, bare_env) as (_, taken_s):
+            with started([str(script)], directory, **bare_env) as (_, taken_s):
                 bare_s.append(taken_s)
             arguments, _ = serve_arguments(directory)
-            with started([sys.executable, *arguments], directory) as (_, taken_s):
+            with started(arguments, directory) as (_, taken_s):
                 service_s.append(taken_s)
     bare, service = statistics.median(bare_s[1:]), statistics.median(service_s[1:])
     return [

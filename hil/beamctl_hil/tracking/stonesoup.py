@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from beamctl.errors import InputError, import_extra
-from beamctl.model.checks import MAX_TARGETS
+from beamctl.model.limits import MAX_TARGETS
 from beamctl.protocol.inbound import MAX_RATE_DEG_S
 from beamctl_hil.estimation import Peak
 from beamctl_hil.tracking.interface import GATE_SIGMAS, START_RATE_DEG_S, Track

@@ -10,12 +10,15 @@ from beamctl.cli.progress import Progress, count_text
 from beamctl.cli.summary import summary
 from beamctl.errors import InputError
 from beamctl.export import figure, formats, sigmf
+from beamctl.export.merit import report
 from beamctl.files.text import warn
 from beamctl.frontend.calibration import read_calibration
-from beamctl.model.checks import MAX_ELEMENTS, number, whole
 from beamctl.model.goal import Target
+from beamctl.model.limits import MAX_ELEMENTS
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.warmup import is_cached
+from beamctl.settings.sectors import sector
+from beamctl.values import number, whole
 
 __all__ = ["add_arguments", "run"]
 
@@ -38,19 +41,19 @@ def run(args: argparse.Namespace) -> int:
 
     for warning in result.warnings + waveform.warnings:
         warn(warning)
+    with progress.during("measuring the design"):
+        figures = report(result, waveform)
     try:
         with progress.during("writing the files"):
             for path in args.out:
-                formats.save(path, result, waveform, sample_rate_hz=args.sample_rate_hz)
+                formats.write(path, result, waveform, figures, args.sample_rate_hz)
             for path in args.plot:
                 figure.plot(path, result, waveform)
     finally:  # A full disk must not lose the result of a long search.
-        with progress.during("measuring the design"):
-            if args.json:
-                text = formats.to_json(formats.describe(result, waveform))
-            else:
-                text = summary(result, waveform)
-        print(text)
+        if args.json:
+            print(formats.to_json(formats.describe(result, waveform, figures)))
+        else:
+            print(summary(result, waveform, figures))
     return 0
 
 
@@ -58,12 +61,13 @@ def _request(args: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given and that `beamctl.design` takes under the same name."""
     known = inspect.signature(design).parameters.keys() - {"width_deg"}  # Each target has its own.
     request = {name: v for name, v in vars(args).items() if name in known and v is not None}
-    return request | {"elements": _elements(args), "targets": _targets(args)}
+    quiet = [sector("--quiet", text) for text in args.quiet]
+    return request | {"elements": _elements(args), "targets": _targets(args), "quiet": quiet}
 
 
 def _elements(args: argparse.Namespace) -> int:
     listed = len(args.positions_wavelengths or args.mask or ()) or DEFAULT_ELEMENTS
-    return whole("elements", listed if args.elements is None else args.elements, 2, MAX_ELEMENTS)
+    return whole(2, MAX_ELEMENTS)("elements", listed if args.elements is None else args.elements)
 
 
 def _targets(args: argparse.Namespace) -> list[Target]:
@@ -84,7 +88,7 @@ def _targets(args: argparse.Namespace) -> list[Target]:
 def _check_outputs(args: argparse.Namespace) -> None:
     """Refuse before the search what would otherwise fail after it."""
     Options(active=1, length=args.length, phase_bits=args.phase_bits)
-    number("sample_rate_hz", args.sample_rate_hz, 1, sigmf.MAX_SAMPLE_RATE_HZ)
+    number(1, sigmf.MAX_SAMPLE_RATE_HZ)("sample_rate_hz", args.sample_rate_hz)
     for path in args.out:
         formats.check_destination(path)
     for path in args.plot:

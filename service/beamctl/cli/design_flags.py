@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from typing import Any
 
 from beamctl.api import DEFAULT_ELEMENTS
 from beamctl.export import figure, formats
@@ -13,141 +14,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     parser.usage = "%(prog)s [options]"
     parser.epilog = "example: %(prog)s --elements 15 --active 10 --targets=-50,0,50 --width 20"
-    _add_array(parser.add_argument_group("array"))
-    _add_goal(parser.add_argument_group("goal"))
-    _add_method(parser.add_argument_group("method"))
-    _add_output(parser.add_argument_group("output"))
+    for title, flags in _FLAGS.items():
+        group = parser.add_argument_group(title)
+        rivals = {pair: group.add_mutually_exclusive_group() for pair in _RIVALS.get(title, ())}
+        for usage, kind, meaning in flags:
+            *names, last = usage.split()
+            home = next((rivals[pair] for pair in rivals if usage.split()[0] in pair), group)
+            if kind is bool:
+                home.add_argument(last, action="store_true", help=meaning)
+            elif kind is list:
+                home.add_argument(*names, action="append", default=[], metavar=last, help=meaning)
+            else:
+                home.add_argument(*names, type=kind, metavar=last, help=meaning)
+    parser.set_defaults(targets=(), width_deg=(20.0,), weights=(1.0,), sigma_deg=(0.0,))
+    parser.set_defaults(length=64, phase_bits=6, sample_rate_hz=formats.DEFAULT_SAMPLE_RATE_HZ)
 
 
-def _add_array(group: argparse._ArgumentGroup) -> None:
-    group.add_argument(
-        "--elements", type=int, metavar="M", help=f"elements on the line ({DEFAULT_ELEMENTS})"
-    )
-    group.add_argument("--active", type=int, metavar="N", help="elements to switch on (all)")
-    layout = group.add_mutually_exclusive_group()
-    layout.add_argument(
-        "--spacing-wavelengths", "--spacing", type=float, metavar="D", help="even spacing (0.5)"
-    )
-    layout.add_argument(
-        "--positions-wavelengths",
-        "--positions",
-        type=_numbers,
-        metavar="X,...",
-        help="each element's position",
-    )
-    group.add_argument("--power", type=float, help="each element that is on sends POWER/M (1)")
-    group.add_argument("--mirrored", action="store_true", help="the array is wired the other way")
-    group.add_argument("--failed", type=_indices, metavar="I,...", help="dead elements, from 0")
-    gains = group.add_mutually_exclusive_group()
-    gains.add_argument("--gains", type=_numbers, metavar="G,...", help="amplitude ratios")
-    gains.add_argument("--calibration", metavar="FILE", help="CSV of each element's gain and phase")
-
-
-def _add_goal(group: argparse._ArgumentGroup) -> None:
-    group.add_argument(
-        "--targets",
-        type=_numbers,
-        default=(),
-        metavar="DEG,...",
-        help="azimuths; none gives the search pattern",
-    )
-    for flags, default, metavar, meaning in (
-        (("--width-deg", "--width"), 20.0, "DEG,...", "beam width"),
-        (("--weights",), 1.0, "W,...", "relative beam height"),
-        (("--sigma-deg",), 0.0, "DEG,...", "standard error, which widens a beam"),
-    ):
-        text = f"{meaning}: one value, or one for each target ({default:g})"
-        group.add_argument(*flags, type=_numbers, default=(default,), metavar=metavar, help=text)
-    group.add_argument(
-        "--cross-weight", type=float, metavar="W", help="weight of the targets' correlation (1)"
-    )
-    group.add_argument(
-        "--quiet",
-        type=_sector,
-        action="append",
-        default=[],
-        metavar="FROM:TO[:WEIGHT]",
-        help="a sector in degrees to keep power out of, at weight 100; may repeat",
-    )
-    group.add_argument(
-        "--search-floor", type=float, metavar="SHARE", help="power to spread everywhere (0)"
-    )
-
-
-def _add_method(group: argparse._ArgumentGroup) -> None:
-    group.add_argument("--method", help=f"{', '.join(METHODS)} (cyclic)")
-    group.add_argument(
-        "--mask", type=_mask, metavar="1011...", help="fix the selection, and solve for R alone"
-    )
-    group.add_argument(
-        "--budget-ms", type=float, metavar="MS", help="return the best design by this time"
-    )
-    group.add_argument(
-        "--penalty",
-        type=float,
-        metavar="RHO",
-        help="free the count, and minimise J + RHO*|count - N|; elements send POWER/M",
-    )
-    group.add_argument(
-        "--max-error",
-        type=float,
-        metavar="LIMIT",
-        help="use the fewest elements, N at most, whose J/alpha^2 is under LIMIT",
-    )
-    group.add_argument("--solver", help=f"for the covariance: {', '.join(SOLVERS)} (native)")
-    group.add_argument("--seed", type=int, help="for the search's random choices (0)")
-    group.add_argument(
-        "--real-covariance", action="store_true", help="the paper's real R; for paper and admm"
-    )
-    group.add_argument(
-        "--real-cross-term",
-        action="store_true",
-        help="the paper's real-part cross term; for paper and admm",
-    )
-
-
-def _add_output(group: argparse._ArgumentGroup) -> None:
-    group.add_argument("--length", type=int, default=64, metavar="L", help="code samples (64)")
-    group.add_argument("--phase-bits", type=int, default=6, metavar="B", help="bits a code (6)")
-    group.add_argument("--json", action="store_true", help="print one JSON object")
-    for flag, suffixes in (("--plot", figure.SUFFIXES), ("--out", formats.SUFFIXES)):
-        text = f"write {' '.join(suffixes)}; may repeat"
-        group.add_argument(flag, action="append", default=[], metavar="FILE", help=text)
-    group.add_argument(
-        "--sample-rate-hz",
-        type=float,
-        default=formats.DEFAULT_SAMPLE_RATE_HZ,
-        metavar="HZ",
-        help="for SigMF (%(default).0f)",
-    )
-
-
-def _numbers(text: str, separator: str = ",") -> tuple[float, ...]:
+def numbers(text: str) -> tuple[float, ...]:
     """Brackets, a trailing separator and a typeset minus come with pasted lists."""
-    cells = text.replace("−", "-").strip(" []()").removesuffix(separator)
-    numbers = []
-    for cell in cells.split(separator) if cells else ():
+    cells = text.replace("−", "-").strip(" []()").removesuffix(",")
+    found = []
+    for cell in cells.split(",") if cells else ():
         try:
-            numbers.append(float(cell))
+            found.append(float(cell))
         except ValueError:
             raise argparse.ArgumentTypeError(
-                f"{cell.strip()!r:.40} is not a number; separate numbers with {separator!r}"
+                f"{cell.strip()!r:.40} is not a number; separate numbers with ','"
             ) from None
-    return tuple(numbers)
+    return tuple(found)
 
 
 def _indices(text: str) -> tuple[int, ...]:
-    numbers = _numbers(text)
-    if not all(number.is_integer() for number in numbers):
+    if not all(number.is_integer() for number in numbers(text)):
         raise argparse.ArgumentTypeError(f"{text!r:.40} must list whole numbers")
-    return tuple(map(int, numbers))
-
-
-def _sector(text: str) -> tuple[float, ...]:
-    numbers = _numbers(text, ":")
-    if len(numbers) not in (2, 3):
-        raise argparse.ArgumentTypeError(f"{text!r:.40} must be FROM:TO or FROM:TO:WEIGHT")
-    return numbers
+    return tuple(map(int, numbers(text)))
 
 
 def _mask(text: str) -> tuple[int, ...]:
@@ -155,3 +55,51 @@ def _mask(text: str) -> tuple[int, ...]:
     if not re.fullmatch("[01]+", digits):
         raise argparse.ArgumentTypeError(f"{text!r:.40} must be zeros and ones, such as 10110")
     return tuple(map(int, digits))
+
+
+_EACH = "one value, or one for each target"
+_RIVALS = {
+    "array": [("--spacing-wavelengths", "--positions-wavelengths"), ("--gains", "--calibration")]
+}
+# Each flag's names and placeholder, its type, and its help. A `list` is a flag that may repeat.
+_FLAGS: dict[str, list[tuple[str, Any, str]]] = {
+    "array": [
+        ("--elements M", int, f"elements on the line ({DEFAULT_ELEMENTS})"),
+        ("--active N", int, "elements to switch on (all)"),
+        ("--spacing-wavelengths --spacing D", float, "even spacing (0.5)"),
+        ("--positions-wavelengths --positions X,...", numbers, "each element's position"),
+        ("--power POWER", float, "each element that is on sends POWER/M (1)"),
+        ("--mirrored", bool, "the array is wired the other way"),
+        ("--failed I,...", _indices, "dead elements, from 0"),
+        ("--gains G,...", numbers, "amplitude ratios"),
+        ("--calibration FILE", str, "CSV of each element's gain and phase"),
+    ],
+    "goal": [
+        ("--targets DEG,...", numbers, "azimuths; none gives the search pattern"),
+        ("--width-deg --width DEG,...", numbers, f"beam width: {_EACH} (20)"),
+        ("--weights W,...", numbers, f"relative beam height: {_EACH} (1)"),
+        ("--sigma-deg DEG,...", numbers, f"standard error, which widens a beam: {_EACH} (0)"),
+        ("--cross-weight W", float, "weight of the targets' correlation (1)"),
+        ("--quiet FROM:TO[:WEIGHT]", list, "degrees to keep power out of (weight 100); may repeat"),
+        ("--search-floor SHARE", float, "power to spread everywhere (0)"),
+    ],
+    "method": [
+        ("--method METHOD", str, f"{', '.join(METHODS)} (cyclic)"),
+        ("--mask 1011...", _mask, "fix the selection, and solve for R alone"),
+        ("--budget-ms MS", float, "return the best design by this time"),
+        ("--penalty RHO", float, "free the count: minimise J + RHO*|count - N|, at POWER/M each"),
+        ("--max-error LIMIT", float, "use the fewest elements, N at most, with J/alpha^2 < LIMIT"),
+        ("--solver SOLVER", str, f"for the covariance: {', '.join(SOLVERS)} (native)"),
+        ("--seed SEED", int, "for the search's random choices (0)"),
+        ("--real-covariance", bool, "the paper's real R; for paper and admm"),
+        ("--real-cross-term", bool, "the paper's real-part cross term; for paper and admm"),
+    ],
+    "output": [
+        ("--length L", int, "code samples (64)"),
+        ("--phase-bits B", int, "bits a code (6)"),
+        ("--json", bool, "print one JSON object"),
+        ("--plot FILE", list, f"write {' '.join(figure.SUFFIXES)}; may repeat"),
+        ("--out FILE", list, f"write {' '.join(formats.SUFFIXES)}; may repeat"),
+        ("--sample-rate-hz HZ", float, "for SigMF (%(default).0f)"),
+    ],
+}

@@ -1,7 +1,6 @@
 """`beamctl mavlink`: publish the platform's yaw from an autopilot or from its log."""
 
 import argparse
-import math
 import os
 import sys
 from contextlib import redirect_stdout, suppress
@@ -12,8 +11,8 @@ from beamctl.cli.bridges.autopilot.attitude import Pose
 from beamctl.cli.bridges.relay import Notices, forward, paced, reopening, wait_for_service
 from beamctl.client import Client
 from beamctl.errors import import_extra
-from beamctl.model.checks import number, whole
 from beamctl.protocol.inbound import MAX_RATE_DEG_S
+from beamctl.values import number, whole
 
 _LOG_SUFFIXES = (".tlog", ".bin", ".log", ".ulg")
 _MAX_AGE_S = 60.0
@@ -53,11 +52,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    speed = number("--speed", args.speed, 0, math.inf, above=True)
-    rate_hz = number("--rate-hz", args.rate_hz, 0, 1000)
-    delay_s = number("--delay-ms", args.delay_ms, 0, 10_000) / 1e3
-    baud = whole("--baud", args.baud, 1, 10**8)
-    system = None if args.system is None else whole("--system", args.system, 1, 255)
+    speed = number(0, above=True)("--speed", args.speed)
+    rate_hz = number(0, 1000)("--rate-hz", args.rate_hz)
+    delay_s = number(0, 10_000)("--delay-ms", args.delay_ms) / 1e3
+    baud = whole(1, 10**8)("--baud", args.baud)
+    system = None if args.system is None else whole(1, 255)("--system", args.system)
     os.environ.setdefault("MAVLINK20", "1")  # The MAVLink 2 parser reads both versions.
     import_extra("pymavlink.mavutil", "mavlink", "beamctl mavlink")
     from beamctl.cli.bridges.autopilot.live import Autopilot, LinkOptions, read_signing_key

@@ -16,10 +16,10 @@ from beamctl.files.columns import Column
 from beamctl.files.table import Row, read_table
 from beamctl.files.text import printable, warn
 from beamctl.files.times import TIME, read_times
-from beamctl.model.checks import MAX_TARGETS
-from beamctl.protocol.inbound import parse_target
-from beamctl.protocol.untrusted import Refusal, name
+from beamctl.model.limits import MAX_TARGETS
+from beamctl.protocol.inbound import name, parse_target
 from beamctl.protocol.wire import Message
+from beamctl.values import Refusal
 
 _AZIMUTH = Column("azimuth_deg", ("az", "azim"))
 _ID = Column("id", ("track_id", "target_id", "track", "target"))

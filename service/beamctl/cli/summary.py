@@ -1,30 +1,22 @@
 """A design and its report, for a terminal."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from beamctl.export.merit import Report, report
+from beamctl.export.merit import Report
+from beamctl.files.text import align
 from beamctl.model.results import Design, Waveform
 
 
-def summary(design: Design, waveform: Waveform) -> str:
-    figures = report(design, waveform)
+def summary(design: Design, waveform: Waveform, figures: Report) -> str:
     blocks = [align(_overview(design, waveform, figures))]
     if figures.targets_deg.size:
-        blocks.append(align(_targets(design, figures), right=True))
+        blocks.append(align(_targets(design, figures), left=0))
     return "\n\n".join("\n".join(block) for block in blocks)
 
 
 def mask_text(design: Design) -> str:
     """The mask as `--mask` takes it."""
     return "".join(map(str, design.mask))
-
-
-def align(rows: Sequence[Sequence[str]], *, right: bool = False) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    pad = str.rjust if right else str.ljust
-    return ["  ".join(map(pad, row, widths)).rstrip() for row in rows]
 
 
 def _overview(design: Design, waveform: Waveform, figures: Report) -> list[tuple[str, str]]:

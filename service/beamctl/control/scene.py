@@ -12,11 +12,11 @@ from typing import NamedTuple
 from beamctl.control.heading import Heading
 from beamctl.control.jobs import Aim
 from beamctl.files.text import printable
-from beamctl.model.checks import MAX_TARGETS
+from beamctl.model.limits import MAX_TARGETS
 from beamctl.protocol.inbound import Attitude, Sighting, Update
-from beamctl.protocol.untrusted import Refusal
 from beamctl.protocol.wire import Message
 from beamctl.settings.model import Settings
+from beamctl.values import Refusal
 
 MAX_SOURCES = 16
 _WARN_FOR_S = 5.0

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from beamctl.errors import InputError, import_extra
+from beamctl.errors import import_extra
 from beamctl.export.merit import check_pair, even_power, fine_grid_deg, radiated
 from beamctl.files.atomic import check_writable, write_atomic
+from beamctl.files.text import suffix_of
 from beamctl.model.array import decibels
 from beamctl.model.results import Design, Waveform
 
@@ -41,7 +42,7 @@ def plot(path: str | Path, design: Design, waveform: Waveform | None = None) -> 
 
 def check_destination(path: str | Path) -> None:
     """Refuse now what `plot` would refuse after the work."""
-    _format(path)
+    suffix_of(path, SUFFIXES)
     check_writable(path)
     new_figure(1, 1)
 
@@ -55,7 +56,7 @@ def new_figure(width_in: float, height_in: float) -> "Figure":
 
 def save_figure(path: str | Path, figure: "Figure") -> None:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=_format(path), dpi=110)
+    figure.savefig(buffer, format=suffix_of(path, SUFFIXES)[1:], dpi=110)
     write_atomic(path, buffer.getvalue())
 
 
@@ -113,10 +114,3 @@ def _draw_mask(axes: "Axes", design: Design) -> None:
     axes.margins(x=0.02)
     axes.set(xlabel="position (wavelengths)", yticks=[])
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-
-
-def _format(path: str | Path) -> str:
-    suffix = Path(path).suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"{path}: a plot's name must end in one of {', '.join(SUFFIXES)}")
-    return suffix[1:]

@@ -12,10 +12,9 @@ import numpy as np
 
 from beamctl.errors import InputError
 from beamctl.export import sigmf
-from beamctl.export.merit import check_pair, radiated, report
+from beamctl.export.merit import Report, check_pair, radiated, report
 from beamctl.files.atomic import check_writable, write_atomic
-from beamctl.frontend.calibration import Calibration
-from beamctl.frontend.interface import Transmission
+from beamctl.files.text import suffix_of
 from beamctl.model.results import Design, Waveform
 
 FORMAT_VERSION = 1
@@ -39,12 +38,22 @@ def save(
     phase; it defaults to the design's. SigMF, which is for playing out, then holds those alone.
     """
     check_pair(design, waveform)
-    suffix = _suffix(path)
     if phase_errors_deg is not None:
         array = replace(design.problem.array, phase_errors_deg=tuple(phase_errors_deg))
         design = replace(design, problem=replace(design.problem, array=array))
-    if suffix in _ENCODERS:
-        fields = describe(design, waveform)
+    write(path, design, waveform, report(design, waveform), sample_rate_hz)
+
+
+def write(
+    path: str | Path,
+    design: Design,
+    waveform: Waveform | None,
+    figures: Report,
+    sample_rate_hz: float,
+) -> None:
+    """Like `save`, with a report that several files can share."""
+    if (suffix := suffix_of(path, SUFFIXES)) in _ENCODERS:
+        fields = describe(design, waveform, figures)
         if suffix != ".json":
             fields |= _sampled(design, waveform)
         write_atomic(path, _ENCODERS[suffix](fields))
@@ -57,11 +66,11 @@ def save(
 
 def check_destination(path: str | Path) -> None:
     """Refuse now a path that `save` would refuse after the work."""
-    _suffix(path)
+    suffix_of(path, SUFFIXES)
     check_writable(path)
 
 
-def describe(design: Design, waveform: Waveform | None) -> Fields:
+def describe(design: Design, waveform: Waveform | None, figures: Report) -> Fields:
     """The fields that JSON, NumPy and MATLAB files share."""
     array, goal = design.problem.array, design.problem.goal
     fields: Fields = {
@@ -85,7 +94,7 @@ def describe(design: Design, waveform: Waveform | None) -> Fields:
         "cross_weight": goal.cross_weight,
         "quiet": np.reshape([(s.from_deg, s.to_deg, s.weight) for s in goal.quiet], (-1, 3)),
         "search_floor": goal.search_floor,
-        **vars(report(design, waveform)),
+        **vars(figures),
     }
     if design.lower_bound is not None:
         fields["lower_bound"] = design.lower_bound
@@ -121,11 +130,9 @@ def _sampled(design: Design, waveform: Waveform | None) -> Fields:
 def _compensated(design: Design, waveform: Waveform) -> Waveform:
     if (phase_errors_deg := design.problem.array.phase_errors_deg) is None:
         return waveform
-    calibration = Calibration(tuple(design.problem.array.amplitudes), tuple(phase_errors_deg))
-    ideal = Transmission(
-        0, design.mask, waveform.codes, waveform.phase_bits, design.covariance, waveform.power
-    )
-    return replace(waveform, codes=calibration.compensate(ideal, waveform.phase_bits).codes)
+    levels = 2**waveform.phase_bits
+    steps = np.rint(np.array(phase_errors_deg) / 360 % 1 * levels) * design.mask
+    return replace(waveform, codes=((waveform.codes - steps[:, None]) % levels).astype(np.uint16))
 
 
 def _plain(value: Any) -> Any:
@@ -168,10 +175,3 @@ _ENCODERS: dict[str, Callable[[Fields], bytes]] = {
     ".json": lambda fields: f"{to_json(fields)}\n".encode(),
 }
 SUFFIXES = (*_ENCODERS, *sigmf.SUFFIXES)
-
-
-def _suffix(path: str | Path) -> str:
-    suffix = Path(path).suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"{path}: the name must end in one of {', '.join(SUFFIXES)}")
-    return suffix

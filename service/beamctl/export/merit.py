@@ -52,7 +52,7 @@ def report(design: Design, waveform: Waveform | None = None) -> Report:
         gain_db=array.gain_db(factor, design.problem.target_deg),
         peak_sidelobe_db=_peak_sidelobe_db(design, azimuth_deg, gains),
         ripple_db=_ripple_db(design, azimuth_deg, gains),
-        quiet_peak_db=_quiet_peak_db(design, factor, azimuth_deg, gains),
+        quiet_peak_db=_quiet_peak_db(design, factor),
         cross_correlation=_cross_correlation(pulses, even_power(design)),
         optimality_gap=_optimality_gap(design),
         gap_over="this mask" if design.lower_bound is None or design.mask_given else "all masks",
@@ -129,21 +129,10 @@ def _ripple_db(
     return max((float(np.ptp(gains[beam])) for beam in beams if beam.any()), default=None)
 
 
-def _quiet_peak_db(
-    design: Design,
-    factor: NDArray[np.complex128],
-    azimuth_deg: NDArray[np.float64],
-    gains: NDArray[np.float64],
-) -> float | None:
-    levels = [
-        level
-        for sector in design.problem.goal.quiet
-        for level in (
-            *gains[(sector.from_deg <= azimuth_deg) & (azimuth_deg <= sector.to_deg)],
-            *design.problem.array.gain_db(factor, [sector.from_deg, sector.to_deg]),
-        )
-    ]
-    return float(max(levels)) if levels else None
+def _quiet_peak_db(design: Design, factor: NDArray[np.complex128]) -> float | None:
+    grid_deg, problem = fine_grid_deg(design), design.problem
+    sectors = [np.unique(grid_deg.clip(each.from_deg, each.to_deg)) for each in problem.goal.quiet]
+    return max((float(problem.array.gain_db(factor, each).max()) for each in sectors), default=None)
 
 
 def _cross_correlation(pulses: NDArray[np.complex128], even: float) -> NDArray[np.float64]:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from beamctl.errors import InputError
 from beamctl.files.atomic import write_atomic
-from beamctl.model.checks import number
 from beamctl.model.results import Design, Waveform
+from beamctl.values import number
 
 SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf-collection")
 _SPECIFICATION = "1.2.0"
@@ -32,7 +32,7 @@ def write_sigmf(
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"{path}: a SigMF file's name ends in one of {', '.join(SUFFIXES)}")
-    rate_hz = number("sample_rate_hz", sample_rate_hz, 1, MAX_SAMPLE_RATE_HZ)
+    rate_hz = number(1, MAX_SAMPLE_RATE_HZ)("sample_rate_hz", sample_rate_hz)
     fields = _describe(design, waveform, rate_hz)
     if suffix == ".sigmf-collection":
         files = _collection(path.stem, waveform.samples, fields)

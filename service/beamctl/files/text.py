@@ -3,7 +3,9 @@
 import codecs
 import re
 import sys
+from collections.abc import Collection, Sequence
 from os import PathLike
+from pathlib import Path
 
 from beamctl.errors import InputError
 
@@ -72,6 +74,19 @@ def printable(text: str, limit: int = 200) -> str:
     """`text` on one line of at most `limit` characters, with control characters spelt out."""
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[: limit + 1])
     return shown if len(shown) <= limit else (shown[: max(limit - 3, 0)] + "...")[:limit]
+
+
+def align(rows: Sequence[Sequence[str]], *, left: int | None = None, gap: str = "  ") -> list[str]:
+    """A table's lines. If `left` is given, the columns after that many are set to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    sides = ("<" * len(widths))[:left].ljust(len(widths), ">")
+    return [gap.join(map("{:{}{}}".format, row, sides, widths)).rstrip() for row in rows]
+
+
+def suffix_of(path: Location, suffixes: Collection[str]) -> str:
+    if (suffix := Path(path).suffix.lower()) not in suffixes:
+        raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}")
+    return suffix
 
 
 def warn(sentence: str) -> None:

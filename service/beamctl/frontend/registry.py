@@ -1,15 +1,21 @@
 """Finds a driver by name, and checks its settings against its constructor."""
 
-import difflib
 import inspect
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from importlib.metadata import entry_points
 
+from beamctl import values
 from beamctl.errors import InputError
 from beamctl.frontend.interface import Driver
 
 _GROUP = "beamctl.drivers"
-_KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+# For options of these types, or of these or None. Others are the driver's to check.
+_CHECKS: dict[type, values.Check[object]] = {
+    bool: values.flag,
+    int: values.whole(),
+    float: values.number(),
+    str: values.line,
+}
 
 
 def make_driver(name: str, options: Mapping[str, object]) -> Driver:
@@ -18,9 +24,11 @@ def make_driver(name: str, options: Mapping[str, object]) -> Driver:
     for key, value in options.items():
         if key not in parameters:
             known = [f"frontend.{known}" for known in (*parameters, "driver", "calibration_file")]
-            hint = _hint(f"frontend.{key}", known)
+            hint = values.suggestion(f"frontend.{key}", known, 0.75)
             raise InputError(f"frontend.{key:.40} is not a setting of the {name} driver; {hint}")
-        _check_type(key, value, parameters[key].annotation)
+        for kind, check in _CHECKS.items():
+            if parameters[key].annotation in (kind, kind | None):
+                check(f"frontend.{key}", value)
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in options:
             raise InputError(f"the {name} driver needs frontend.{key}")
@@ -40,7 +48,7 @@ def corrects_phase_exactly(name: str) -> bool:
 def _load(name: str) -> tuple[type[Driver], Mapping[str, inspect.Parameter]]:
     installed = entry_points(group=_GROUP)
     if name not in installed.names:
-        hint = _hint(name, installed.names)
+        hint = values.suggestion(name, sorted(installed.names), 0.75)
         raise InputError(f"frontend.driver {name!r:.40} is not installed; {hint}")
     try:
         loaded = installed[name].load()
@@ -50,16 +58,3 @@ def _load(name: str) -> tuple[type[Driver], Mapping[str, inspect.Parameter]]:
     if not (isinstance(loaded, type) and issubclass(loaded, Driver)):
         raise InputError(f"frontend.driver {name!r} is not a subclass of Driver")
     return loaded, parameters
-
-
-def _hint(word: str, known: Collection[str]) -> str:
-    close = difflib.get_close_matches(word, known, n=1, cutoff=0.75)
-    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(sorted(known))}"
-
-
-def _check_type(key: str, value: object, annotation: object) -> None:
-    """Hold a value to a plain or optional scalar type. Other types are the driver's to check."""
-    for kind, description in _KINDS.items():
-        fits = type(value) is kind or (kind is float and type(value) is int)
-        if annotation in (kind, kind | None) and not fits:
-            raise InputError(f"frontend.{key} must be {description}, not {value!r:.40}")

@@ -1,11 +1,11 @@
 """How to design: the method, the number of elements and the form of the codes."""
 
-import math
 from dataclasses import dataclass
 
 from beamctl.errors import InputError
 from beamctl.model.array import Array
-from beamctl.model.checks import MAX_CODE_LENGTH, MAX_ELEMENTS, MAX_PHASE_BITS, number, whole
+from beamctl.model.limits import MAX_CODE_LENGTH, MAX_ELEMENTS, MAX_PHASE_BITS
+from beamctl.values import number, whole
 
 METHODS = ("cyclic", "exact", "paper", "admm")
 SOLVERS = ("native", "clarabel", "scs")
@@ -35,7 +35,7 @@ class Options:
     phase_bits: int = 6
 
     def __post_init__(self) -> None:
-        whole("active", self.active, 1, MAX_ELEMENTS)
+        whole(1, MAX_ELEMENTS)("active", self.active)
         if self.method not in METHODS:
             raise InputError(f"method must be one of {', '.join(METHODS)}, not {self.method!r:.40}")
         if self.solver not in SOLVERS:
@@ -46,17 +46,17 @@ class Options:
                 )
             raise InputError(f"solver must be one of {', '.join(SOLVERS)}, not {self.solver!r:.40}")
         if self.penalty is not None:
-            number("penalty", self.penalty, 0, math.inf)
+            number(0)("penalty", self.penalty)
         if self.max_error is not None:
-            number("max_error", self.max_error, 0, math.inf, above=True)
+            number(0, above=True)("max_error", self.max_error)
         if (self.mask, self.penalty, self.max_error).count(None) < 2:
             raise InputError("mask, penalty and max_error each set the element count: give one")
         if (self.real_covariance or self.real_cross_term) and self.method not in ("paper", "admm"):
             raise InputError("real_covariance and real_cross_term need method paper or admm")
-        number("switch_gain", self.switch_gain, 0, 1)
-        whole("seed", self.seed, 0, 2**63 - 1)
-        whole("length", self.length, 1, MAX_CODE_LENGTH)
-        whole("phase_bits", self.phase_bits, 1, MAX_PHASE_BITS)
+        number(0, 1)("switch_gain", self.switch_gain)
+        whole(0, 2**63 - 1)("seed", self.seed)
+        whole(1, MAX_CODE_LENGTH)("length", self.length)
+        whole(1, MAX_PHASE_BITS)("phase_bits", self.phase_bits)
 
     def check(self, array: Array) -> None:
         """Refuse a request that `array` cannot meet."""

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamctl.model.array import Array
-from beamctl.model.checks import MAX_TARGETS
 from beamctl.model.goal import Goal, QuietSector
+from beamctl.model.limits import MAX_TARGETS
 from beamctl.model.problem import Problem
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.kernels.clock import MAX_WAKE_FDS, Clock, start_clock

@@ -3,9 +3,9 @@
 from typing import Any, NamedTuple
 
 from beamctl.files.text import printable
-from beamctl.model.checks import LEAST_WEIGHT, MAX_TARGETS, MAX_WEIGHT
-from beamctl.protocol.untrusted import Refusal, name, number, wrong_type
+from beamctl.model.limits import LEAST_WEIGHT, MAX_TARGETS, MAX_WEIGHT
 from beamctl.protocol.wire import VERSION, Message
+from beamctl.values import Refusal, check_count, number, text, wrong_type
 
 DEFAULT_SOURCE = "default"
 COMMANDS = ("status", "mute", "resume", "set")
@@ -13,6 +13,7 @@ MAX_CHANGES = 128
 MAX_RATE_DEG_S = 3600.0
 _MAX_AGE_S = 60
 MAX_TIME_S = 1e12
+name = text(128)
 
 
 class Sighting(NamedTuple):
@@ -60,9 +61,7 @@ def parse_doa(message: Message) -> Update:
     listed, source, seq = message.get("targets"), message.get("source"), message.get("seq")
     if type(listed) is not list:
         raise wrong_type("targets", "a list", listed)
-    if len(listed) > MAX_TARGETS:
-        cause = f"has too many entries: the limit is {MAX_TARGETS}"
-        raise Refusal("targets", cause, f", not {len(listed)}")
+    check_count("targets", listed, MAX_TARGETS)
     if seq is not None and type(seq) is not int:
         raise wrong_type("seq", "a whole number", seq)
     targets: list[Sighting] = []
@@ -72,7 +71,8 @@ def parse_doa(message: Message) -> Update:
         try:
             targets.append(parse_target(target))
         except Refusal as refusal:
-            raise refusal.inside(f"targets[{len(targets)}]") from None
+            refusal.args = (f"targets[{len(targets)}].{refusal}",)
+            raise
     source = DEFAULT_SOURCE if source is None else name("source", source)
     sender = None if message.get("sender") is None else name("sender", message["sender"])
     return Update(tuple(targets), source, seq, *_times(message), sender)
@@ -80,7 +80,7 @@ def parse_doa(message: Message) -> Update:
 
 def parse_target(target: Message) -> Sighting:
     get = target.get
-    azimuth_deg = number("azimuth_deg", get("azimuth_deg"), -360, 360)
+    azimuth_deg = number(-360, 360)("azimuth_deg", get("azimuth_deg"))
     if len(target) == 1:
         return Sighting(azimuth_deg)
     target_id, width, weight = get("id"), get("width_deg"), get("weight")
@@ -88,9 +88,9 @@ def parse_target(target: Message) -> Sighting:
     return Sighting(
         azimuth_deg,
         target_id if target_id is None or type(target_id) is int else name("id", target_id),
-        None if width is None else number("width_deg", width, 0, 180, above=True),
+        None if width is None else number(0, 180, above=True)("width_deg", width),
         1.0 if weight is None else _weight(weight),
-        0.0 if sigma is None else number("sigma_deg", sigma, 0, 180),
+        0.0 if sigma is None else number(0, 180)("sigma_deg", sigma),
         0.0 if rate is None else _rate("rate_deg_s", rate),
     )
 
@@ -98,7 +98,7 @@ def parse_target(target: Message) -> Sighting:
 def parse_attitude(message: Message) -> Attitude:
     rate = message.get("yaw_rate_deg_s")
     return Attitude(
-        number("yaw_deg", message.get("yaw_deg"), -1e9, 1e9),
+        number(-1e9, 1e9)("yaw_deg", message.get("yaw_deg")),
         0.0 if rate is None else _rate("yaw_rate_deg_s", rate),
         *_times(message),
     )
@@ -123,16 +123,16 @@ def parse_command(message: Message) -> Command:
 
 def _weight(value: Any) -> float:
     """A probability may underflow. The solver divides by weights, so none is subnormal."""
-    return max(number("weight", value, 0, MAX_WEIGHT, above=True), LEAST_WEIGHT)
+    return max(number(0, MAX_WEIGHT, above=True)("weight", value), LEAST_WEIGHT)
 
 
 def _rate(field: str, value: Any) -> float:
-    return number(field, value, -MAX_RATE_DEG_S, MAX_RATE_DEG_S)
+    return number(-MAX_RATE_DEG_S, MAX_RATE_DEG_S)(field, value)
 
 
 def _times(message: Message) -> tuple[float, float | None]:
     age, time = message.get("age_s"), message.get("time_s")
     return (
-        0.0 if age is None else number("age_s", age, 0, _MAX_AGE_S),
-        None if time is None else number("time_s", time, -MAX_TIME_S, MAX_TIME_S),
+        0.0 if age is None else number(0, _MAX_AGE_S)("age_s", age),
+        None if time is None else number(-MAX_TIME_S, MAX_TIME_S)("time_s", time),
     )

@@ -1,45 +1,16 @@
 """Decoding of bytes that anyone may have sent, in bounded time and memory."""
 
-import math
-from typing import Any
-
 import msgpack
 
-from beamctl.errors import InputError
 from beamctl.files.text import printable
 from beamctl.protocol.wire import VERSION, Message
+from beamctl.values import Refusal, wrong_type
 
 MAX_MESSAGE_BYTES = 65_536
-MAX_NAME_CHARACTERS = 128
 # A header reserves its whole list at once, so this also bounds what nested headers can claim.
 MAX_ENTRIES = 2048
 _LIMITS = {"max_array_len": MAX_ENTRIES, "max_map_len": MAX_ENTRIES, "strict_map_key": False}
 _KEYS_SEARCHED = 32
-_TYPE_NAMES = {
-    type(None): "nil",
-    bool: "a boolean",
-    int: "a whole number",
-    float: "a float",
-    str: "text",
-    bytes: "binary data",
-    list: "a list",
-    dict: "a map",
-}
-
-
-class Refusal(InputError):
-    """Why a message was refused: its `field`, a fixed `cause`, and a `detail` from the message.
-
-    `kind` takes nothing from the message, so there are few kinds, and rates are limited by it.
-    """
-
-    def __init__(self, field: str, cause: str, detail: str = "") -> None:
-        super().__init__(f"{field} {cause}{detail}")
-        self.kind = (field.partition("[")[0], cause)
-
-    def inside(self, parent: str) -> "Refusal":
-        self.args = (f"{parent}.{self}",)
-        return self
 
 
 def decode(data: bytes | memoryview) -> Message:
@@ -59,34 +30,6 @@ def decode(data: bytes | memoryview) -> Message:
     if version != VERSION:
         raise Refusal("v", f"must be {VERSION}", f": version {version} is unknown")
     return message
-
-
-def wrong_type(field: str, wanted: str, value: Any) -> Refusal:
-    if value is None:
-        return Refusal(field, f"is missing: it must be {wanted}")
-    found = _TYPE_NAMES.get(type(value), "an extension type")
-    return Refusal(field, f"must be {wanted}, not {found}")
-
-
-def number(field: str, value: Any, low: float, high: float, *, above: bool = False) -> float:
-    """`value` as a float from `low` to `high`; with `above`, `low` itself is refused."""
-    if type(value) is not float and type(value) is not int:
-        raise wrong_type(field, "a number", value)
-    if low <= value <= high and not (above and value == low):
-        return float(value)
-    if not math.isfinite(value):
-        raise Refusal(field, f"must be finite, not {'NaN' if math.isnan(value) else 'infinite'}")
-    least = "above" if above else "at least"
-    raise Refusal(field, f"must be {least} {low:g} and at most {high:g}", f", not {value:g}")
-
-
-def name(field: str, value: Any) -> str:
-    if type(value) is not str:
-        raise wrong_type(field, "text", value)
-    if len(value) > MAX_NAME_CHARACTERS:
-        cause = f"is too long: the limit is {MAX_NAME_CHARACTERS} characters"
-        raise Refusal(field, cause, f", not {len(value)}")
-    return value
 
 
 def _cause(error: Exception) -> str:

@@ -13,7 +13,7 @@ from beamctl.files.text import printable
 from beamctl.frontend.interface import Requirements
 from beamctl.frontend.runner import FrontEnd
 from beamctl.protocol.inbound import Command, parse_command
-from beamctl.protocol.untrusted import Refusal, decode
+from beamctl.protocol.untrusted import decode
 from beamctl.protocol.wire import VERSION, Message, pack
 from beamctl.runtime.designer import Designer
 from beamctl.runtime.frames import FrameReader
@@ -23,6 +23,7 @@ from beamctl.runtime.limiter import RateLimiter
 from beamctl.runtime.outlet import Outlet
 from beamctl.runtime.sockets import Socket
 from beamctl.settings.model import Settings
+from beamctl.values import Refusal
 
 CONFIRM_WITHIN_S = 1.0
 _MOST_FRAMES = 8

@@ -7,11 +7,12 @@ import zmq
 from beamctl.control.controller import Controller
 from beamctl.files.text import printable
 from beamctl.protocol.inbound import parse_attitude, parse_doa
-from beamctl.protocol.untrusted import Refusal, decode
+from beamctl.protocol.untrusted import decode
 from beamctl.runtime.frames import FrameReader
 from beamctl.runtime.journal import Journal
 from beamctl.runtime.outlet import Outlet
 from beamctl.runtime.sockets import Socket
+from beamctl.values import Refusal
 
 # However fast messages come, designs and commands get a turn this often.
 _LONGEST_DRAIN_S = 0.02

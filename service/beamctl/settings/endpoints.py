@@ -5,6 +5,7 @@ import os
 import re
 
 from beamctl.errors import InputError
+from beamctl.values import line
 
 # A CURVE key in Z85, which a file name could be mistaken for but for its ending.
 KEY_PATTERN = re.compile(r"[0-9A-Za-z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}(?<!\.key)(?<!_secret)")
@@ -14,17 +15,17 @@ _LOCAL_HOSTS = {"*": "127.0.0.1", "0.0.0.0": "127.0.0.1", "lo": "127.0.0.1", "[:
 
 
 def check_address(name: str, address: str) -> str:
-    found = _ADDRESS.fullmatch(address)
+    found = _ADDRESS.fullmatch(address := line(name, address).strip())
     if not found or not 0 < int(found[2]) < 2**16:
         raise InputError(f"{name} needs HOST:PORT with a port up to 65535, not {address!r:.60}")
     return address
 
 
 def check_endpoint(name: str, endpoint: str) -> str:
-    scheme, _, rest = endpoint.partition("://")
+    scheme, _, rest = (endpoint := line(name, endpoint).strip()).partition("://")
     if scheme == "tcp":
         check_address(name, rest)
-    elif scheme != "ipc" or rest in ("", "*") or not rest.isprintable():
+    elif scheme != "ipc" or rest in ("", "*"):
         raise InputError(f"{name} must be tcp://HOST:PORT or ipc://PATH, not {endpoint!r:.60}")
     elif len(os.fsencode(rest)) > _MAX_IPC_PATH_BYTES:
         raise InputError(f"{name} has a path longer than {_MAX_IPC_PATH_BYTES} bytes")

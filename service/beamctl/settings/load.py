@@ -18,9 +18,9 @@ import msgpack
 from beamctl.errors import InputError
 from beamctl.files.text import Location, printable
 from beamctl.files.toml import read_toml
-from beamctl.settings import kinds
 from beamctl.settings.endpoints import KEY_PATTERN, to_bind
 from beamctl.settings.model import Settings, TargetSettings
+from beamctl.values import check_count, line
 
 FILE_VERSION = 1  # also that of a file which states none
 MAX_TARGET_IDS = 256
@@ -121,11 +121,9 @@ def _read_file(path: Location) -> dict[str, Any]:
         raise InputError(f"{path}: {error}") from None
     directory = os.path.dirname(os.path.abspath(path))
     for name, value in values.items():
-        if not value:
-            continue
         if name == "security.allowed_keys":
             values[name] = tuple(_key_or_path(directory, item) for item in value)
-        elif name in DECLARED and DECLARED[name].metadata.get("path"):
+        elif value and name in DECLARED and DECLARED[name].metadata.get("path"):
             values[name] = os.path.join(directory, value)
     return values
 
@@ -145,7 +143,7 @@ def _flatten(
 ) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in tables.items():
-        name = prefix + kinds.text("a setting's name", key).strip().casefold()
+        name = prefix + line("a setting's name", key).strip().casefold()
         name = aliases.get(name, name) if aliases else name
         if _nesting_exceeds(value, _MAX_NESTING):
             raise InputError(f"{printable(name, 60)} nests deeper than {_MAX_NESTING} levels")
@@ -208,8 +206,8 @@ def _checked(tables: Mapping[str, Any]) -> dict[str, Any]:
     values = {}
     for name, value in _flatten(tables).items():
         declared = _declaration(name)
-        kind = declared.metadata["kind"] if declared else _driver_option
-        values[name] = kind(printable(name, 100), value)
+        check = declared.metadata["check"] if declared else _driver_option
+        values[name] = check(printable(name, 100), value)
     return values
 
 
@@ -220,7 +218,7 @@ def _driver_option(name: str, value: Any) -> Any:
         msgpack.packb(value)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be text, a finite number, true, false or a list") from None
-    return kinds.text(name, value) if isinstance(value, str) else value
+    return line(name, value) if isinstance(value, str) else value
 
 
 def _build(values: Mapping[str, Any]) -> Settings:
@@ -235,8 +233,7 @@ def _build(values: Mapping[str, Any]) -> Settings:
         elif value is not None:
             target_id, _, leaf = key.rpartition(".")
             targets.setdefault(target_id, {})[leaf] = value
-    if len(targets) > MAX_TARGET_IDS:
-        raise InputError(f"targets has {len(targets)} ids; the limit is {MAX_TARGET_IDS}")
+    check_count("targets", targets, MAX_TARGET_IDS)
     _infer(sections)
     settings = Settings(
         targets={target_id: TargetSettings(**table) for target_id, table in targets.items()},

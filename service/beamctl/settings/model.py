@@ -1,143 +1,188 @@
-"""Every setting, with its default and its limits. docs/settings.md gives the meanings."""
+"""Every setting, with its default, its limits and its meaning. A test holds docs/settings.md to it.
 
-import math
+A `_live` setting can be changed in the running service.
+"""
+
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any
 
-from beamctl.model import checks
+from beamctl import values
+from beamctl.model import limits
 from beamctl.model.array import Array
-from beamctl.model.goal import QuietSector
+from beamctl.model.goal import WEIGHT, WIDTH, QuietSector
 from beamctl.optimizer.options import METHODS, Options
-from beamctl.settings import kinds
-from beamctl.settings.kinds import choice, flag, list_of, number, optional, whole
+from beamctl.settings.endpoints import check_address, check_endpoint
+from beamctl.settings.sectors import sectors
+from beamctl.values import choice, declare, flag, list_of, number, optional, whole
 
-T = TypeVar("T")
 _DAY_S = 86_400
-_WIDTH = number(0, 180, above=True)
-
-
-def _setting(default: T, kind: kinds.Kind, *, live: bool = False) -> T:
-    """A `live` setting can be changed in the running service."""
-    return field(default=default, metadata={"kind": kind, "live": live})
-
-
-def _file() -> Any:
-    return field(default=None, metadata={"kind": optional(kinds.path), "path": True})
+_live = partial(declare, live=True)
+_file = partial(declare, None, optional(values.path), path=True)
 
 
 @dataclass(frozen=True)
 class ArraySettings:
-    elements: int = _setting(15, whole(2, checks.MAX_ELEMENTS))
-    active: int = _setting(10, whole(1, checks.MAX_ELEMENTS), live=True)
-    spacing_wavelengths: float = _setting(0.5, number(1e-3, checks.MAX_APERTURE_WAVELENGTHS))
-    positions_wavelengths: tuple[float, ...] | None = _setting(
-        None, optional(list_of(number(-1e6, 1e6), checks.MAX_ELEMENTS))
+    elements: int = declare(15, whole(2, limits.MAX_ELEMENTS))
+    """`M`, from 2 to 256."""
+    active: int = _live(10, whole(1, limits.MAX_ELEMENTS))
+    """`N`, the elements that are on; at most `M`."""
+    spacing_wavelengths: float = declare(0.5, number(1e-3, limits.MAX_APERTURE_WAVELENGTHS))
+    """The distance between neighbouring elements."""
+    positions_wavelengths: tuple[float, ...] | None = declare(
+        None, optional(list_of(number(-1e6, 1e6), limits.MAX_ELEMENTS))
     )
-    power: float = _setting(1.0, number(1e-12, 1e12))
-    mirrored: bool = _setting(False, flag)
-    failed: tuple[int, ...] = _setting(
-        (), list_of(whole(0, checks.MAX_ELEMENTS - 1), checks.MAX_ELEMENTS), live=True
+    """A list, in place of the spacing. Its length sets `elements`."""
+    power: float = declare(1.0, number(1e-12, 1e12))
+    """An element that is on radiates `power / M`."""
+    mirrored: bool = declare(False, flag)
+    """True if positive azimuth is on the last element's side, not on element 0's."""
+    failed: tuple[int, ...] = _live(
+        (), list_of(whole(0, limits.MAX_ELEMENTS - 1), limits.MAX_ELEMENTS)
     )
+    """Elements, from 0, that no mask may use."""
 
 
 @dataclass(frozen=True)
 class DesignSettings:
-    method: str = _setting("cyclic", choice(*METHODS), live=True)
-    solver: str = _setting("native", kinds.word, live=True)
-    width_deg: float = _setting(20.0, _WIDTH, live=True)
-    cross_weight: float = _setting(1.0, number(0, checks.MAX_WEIGHT), live=True)
-    budget_ms: float = _setting(10.0, number(0, 3_600_000, above=True), live=True)
-    switch_gain: float = _setting(0.01, number(0, 1), live=True)
-    search_floor: float = _setting(0.0, number(0, 0.9), live=True)
-    quiet: tuple[QuietSector, ...] = _setting((), kinds.sectors, live=True)
-    penalty: float | None = _setting(None, optional(number(0, math.inf)), live=True)
-    max_error: float | None = _setting(None, optional(number(0, math.inf, above=True)), live=True)
-    field_of_view_deg: float = _setting(180.0, _WIDTH, live=True)
-    seed: int = _setting(0, whole(0, 2**63 - 1))
-    repeatable: bool = _setting(False, flag)
+    method: str = _live("cyclic", choice(*METHODS))
+    """`cyclic`, `exact`, `paper` or `admm`."""
+    solver: str = _live("native", values.word)
+    """What solves for `R`: `native`, or `clarabel` or `scs` as a cross-check."""
+    width_deg: float = _live(20.0, WIDTH)
+    """The beam width for targets that give none."""
+    cross_weight: float = _live(1.0, number(0, limits.MAX_WEIGHT))
+    """Weight of the cross-correlation between targets."""
+    budget_ms: float = _live(10.0, number(0, 3_600_000, above=True))
+    """The time from taking an update to publishing its design."""
+    switch_gain: float = _live(0.01, number(0, 1))
+    """The mask changes only for this relative fall in cost."""
+    search_floor: float = _live(0.0, number(0, 0.9))
+    """Share of the power spread over all azimuths, up to 0.9."""
+    quiet: tuple[QuietSector, ...] = _live((), sectors)
+    """Up to 32 sectors to keep power out of; see their forms."""
+    penalty: float | None = _live(None, optional(number(0)))
+    """ρ: the count may fall below `active`, at a cost of ρ for each element."""
+    max_error: float | None = _live(None, optional(number(0, above=True)))
+    """Use the fewest elements, `active` at most, whose `J/α²` is under this."""
+    field_of_view_deg: float = _live(180.0, WIDTH)
+    """Full width about boresight. Targets outside are left out and counted."""
+    seed: int = declare(0, whole(0, 2**63 - 1))
+    """The seed of the search's random choices."""
+    repeatable: bool = declare(False, flag)
+    """Count the budget in arithmetic, for repeatable runs."""
 
 
 @dataclass(frozen=True)
 class TargetSettings:
     """An operator's choice for the targets with one id. It overrules the tracker's."""
 
-    width_deg: float | None = _setting(None, optional(_WIDTH), live=True)
-    weight: float | None = _setting(
-        None, optional(number(0, checks.MAX_WEIGHT, above=True)), live=True
-    )
+    width_deg: float | None = _live(None, optional(WIDTH))
+    """The beam width for targets with this id, whatever the tracker says. Up to 256 ids."""
+    weight: float | None = _live(None, optional(WEIGHT))
+    """The weight of targets with this id, whatever the tracker says."""
 
 
 @dataclass(frozen=True)
 class WaveformSettings:
-    length: int = _setting(64, whole(1, checks.MAX_CODE_LENGTH))
-    phase_bits: int = _setting(6, whole(1, checks.MAX_PHASE_BITS))
+    length: int = declare(64, whole(1, limits.MAX_CODE_LENGTH))
+    """Samples in a code, up to 4096."""
+    phase_bits: int = declare(6, whole(1, limits.MAX_PHASE_BITS))
+    """Bits of phase in a code, from 1 to 16."""
 
 
 @dataclass(frozen=True)
 class MotionSettings:
-    lead_ms: float = _setting(0.0, number(0, 10_000), live=True)
-    redesign_deg: float = _setting(0.5, number(0.01, 180), live=True)
+    lead_ms: float = _live(0.0, number(0, 10_000))
+    """The delay from publishing to the antenna, which beams lead by."""
+    redesign_deg: float = _live(0.5, number(0.01, 180))
+    """Design again when a predicted beam has moved this far."""
 
 
 @dataclass(frozen=True)
 class SocketSettings:
-    input: str = _setting("tcp://127.0.0.1:5555", kinds.endpoint)
-    output: str = _setting("tcp://127.0.0.1:5556", kinds.endpoint)
-    control: str = _setting("tcp://127.0.0.1:5557", kinds.endpoint)
-    trackers: tuple[str, ...] = _setting((), list_of(kinds.endpoint, 16))
+    input: str = declare("tcp://127.0.0.1:5555", check_endpoint)
+    """Where targets and attitude come in: `tcp://HOST:PORT` or `ipc://PATH`."""
+    output: str = declare("tcp://127.0.0.1:5556", check_endpoint)
+    """Where designs and status go out."""
+    control: str = declare("tcp://127.0.0.1:5557", check_endpoint)
+    """Where commands come in."""
+    trackers: tuple[str, ...] = declare((), list_of(check_endpoint, 16))
+    """Up to 16 PUB sockets of trackers, to connect to."""
 
 
 @dataclass(frozen=True)
 class SafetySettings:
-    stale_after_s: float = _setting(1.0, number(0, 365 * _DAY_S, above=True), live=True)
-    on_stale: str = _setting("search", choice("search", "hold", "mute"), live=True)
-    on_empty: str = _setting("search", choice("search", "hold", "mute"), live=True)
-    solver_timeout_s: float = _setting(60.0, number(0, _DAY_S, above=True))
+    stale_after_s: float = _live(1.0, number(0, 365 * _DAY_S, above=True))
+    """A source that is silent this long is dropped."""
+    on_stale: str = _live("search", choice("search", "hold", "mute"))
+    """With no live source: `search`, `hold` or `mute`."""
+    on_empty: str = _live("search", choice("search", "hold", "mute"))
+    """With live sources but no target in view: `search`, `hold` or `mute`."""
+    solver_timeout_s: float = declare(60.0, number(0, _DAY_S, above=True))
+    """Heartbeats stop once a slow solve is this far past its budget."""
     state_file: str | None = _file()
-    clock: str = _setting("system", choice("system", "messages"))
+    """The state file, which keeps a mute through a restart."""
+    clock: str = declare("system", choice("system", "messages"))
+    """`system`, or `messages` for the bench's lock-step."""
 
 
 @dataclass(frozen=True)
 class SecuritySettings:
     key_file: str | None = _file()
-    allowed_keys: tuple[str, ...] = _setting((), list_of(kinds.path, 1024))
-    allow_insecure: bool = _setting(False, flag)
+    """The service's `.key_secret` file; see security."""
+    allowed_keys: tuple[str, ...] = declare((), list_of(values.path, 1024))
+    """Clients: `.key` files, directories of them, or the keys themselves."""
+    allow_insecure: bool = declare(False, flag)
+    """Permit addresses beyond loopback without keys."""
     client_key_file: str | None = _file()
+    """The `.key_secret` file of the commands that connect to the service."""
     server_key_file: str | None = _file()
+    """The service's `.key` file, for those commands, if it is not beside `key_file`."""
 
 
 @dataclass(frozen=True)
 class FrontendSettings:
     """`options` holds the section's other keys, which are the driver's to check."""
 
-    driver: str = _setting("sim", kinds.text)
+    driver: str = declare("sim", values.line)
+    """The section's other keys are the driver's, such as `port` and `baud`."""
     calibration_file: str | None = _file()
+    """Gain and phase of each element."""
     options: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class RecordingSettings:
     directory: str | None = _file()
-    max_total_mb: float = _setting(1000.0, number(0, 1e9, above=True))
-    max_file_mb: float = _setting(100.0, number(0, 1e9, above=True))
+    """Record to MCAP files here."""
+    max_total_mb: float = declare(1000.0, number(0, 1e9, above=True))
+    """The size of all recordings together. The oldest files go first."""
+    max_file_mb: float = declare(100.0, number(0, 1e9, above=True))
+    """The size of one file. Unless set, at most a tenth of the total."""
 
 
 @dataclass(frozen=True)
 class MetricsSettings:
-    listen: str | None = _setting(None, optional(kinds.address))
+    listen: str | None = declare(None, optional(check_address))
+    """`HOST:PORT` for Prometheus."""
 
 
 @dataclass(frozen=True)
 class RealtimeSettings:
-    cpus: tuple[int, ...] = _setting((), list_of(whole(0, 4095), 4096))
-    priority: int = _setting(0, whole(0, 99))
+    cpus: tuple[int, ...] = declare((), list_of(whole(0, 4095), 4096))
+    """CPUs for the control loop's thread."""
+    priority: int = declare(0, whole(0, 99))
+    """That thread's real-time priority, from 1 to 99; 0 is off."""
 
 
 @dataclass(frozen=True)
 class LogSettings:
-    level: str = _setting("info", choice("debug", "info", "warning", "error"))
-    format: str = _setting("auto", choice("auto", "console", "json"))
+    level: str = declare("info", choice("debug", "info", "warning", "error"))
+    """`debug`, `info`, `warning` or `error`."""
+    format: str = declare("auto", choice("auto", "console", "json"))
+    """`console`, `json`, or by whether standard error is a terminal."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beamctl.protocol.inbound import Sighting, parse_attitude, parse_command, parse_doa
-from beamctl.protocol.untrusted import Refusal, decode
+from beamctl.protocol.untrusted import decode
+from beamctl.values import Refusal
 
 
 def doa(**fields):

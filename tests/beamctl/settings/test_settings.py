@@ -1,3 +1,6 @@
+import ast
+import inspect
+import itertools
 import json
 import re
 from pathlib import Path
@@ -7,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beamctl import InputError, QuietSector
-from beamctl.settings import Settings, load_settings, settings_from_dict
+from beamctl.settings import Settings, load_settings, model, settings_from_dict
 from beamctl.settings.load import DECLARED, with_changes
 
 DOCS = Path(__file__).parents[3] / "docs"
@@ -20,6 +23,18 @@ def test_the_manual_lists_every_setting_with_its_default():
         name: ([] if field.default == () else field.default, bool(field.metadata.get("live")))
         for name, field in DECLARED.items()
     }
+
+
+def test_the_manual_gives_each_setting_the_meaning_at_its_declaration():
+    declared = [
+        (setting.target.id, below.value.value.removesuffix("."))
+        for section in ast.parse(inspect.getsource(model)).body
+        for setting, below in itertools.pairwise(getattr(section, "body", ()))
+        if isinstance(setting, ast.AnnAssign) and isinstance(below, ast.Expr)
+    ]
+    manual = re.sub(r"\[([^][]+)\]\(.*?\)", r"\1", (DOCS / "settings.md").read_text())
+    rows = re.findall(r"^\| `[\w.]+\.(\w+)` \|.*?\|.*?\| (.*) \|$", manual, re.M)
+    assert sorted(rows) == sorted(declared)
 
 
 def test_overrides_beat_the_file_which_beats_the_defaults(tmp_path):
