@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from beamctl.control.controller import Controller
-from beamctl.control.jobs import Job, Latched
+from beamctl.control.jobs import Job, SavedState
 from beamctl.control.solver import Solver
 from beamctl.errors import BeamctlError
 from beamctl.optimizer.budget import Budget
@@ -37,7 +37,7 @@ class Run:
         latched, gains = status["latched"], status["array"]["gains"]
         self._controller = Controller(
             settings,
-            Latched(latched["muted"], tuple(latched["failed"]), latched["reason"]),
+            SavedState(latched["muted"], tuple(latched["failed"]), latched["reason"]),
             tuple(gains) if gains else None,
             tuple(status["array"].get("phase_errors_deg") or ()) or None,
         )

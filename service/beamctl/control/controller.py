@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from beamctl.control import restrictions
-from beamctl.control.jobs import Aim, Answer, Job, Latched, Outcome, Solution, is_quick
+from beamctl.control.jobs import Aim, Answer, Job, Outcome, SavedState, Solution, is_quick
 from beamctl.control.modes import TRANSITIONS, Event, Facts, Past, decide
 from beamctl.control.scene import MAX_SOURCES, Scene
 from beamctl.errors import InputError
@@ -28,6 +28,8 @@ _LEAST_MOVING_BUDGET_MS = 10.0
 
 @dataclass(slots=True)
 class Counters:
+    """The controller's part of the status's `counters`."""
+
     updates_received: int = 0
     updates_taken: int = 0
     updates_superseded: int = 0
@@ -64,11 +66,11 @@ class Controller:
     def __init__(
         self,
         settings: Settings,
-        latched: Latched | None = None,
+        saved: SavedState | None = None,
         gains: tuple[float, ...] | None = None,
         phase_errors_deg: tuple[float, ...] | None = None,
     ) -> None:
-        self.latched = latched or Latched()
+        self.saved = saved or SavedState()
         self.counters = Counters()
         self.scene = Scene(settings)
         self.job: Job | None = None
@@ -88,15 +90,20 @@ class Controller:
         self._retry_s = math.inf
         self._put_off = False
         try:
-            settings = restrictions.restore(settings, self.latched.restrictions)
+            settings = restrictions.restore(settings, self.saved.restrictions)
         except InputError as error:
             reason = f"the state file's restrictions cannot be applied: {error}"
-            self.latched = self.latched._replace(muted=True, reason=reason)
+            self.saved = self.saved._replace(muted=True, reason=reason)
         self._configure(settings)
 
     @property
     def has_work(self) -> bool:
         return self.job is not None or self._put_off or self.due_s == -math.inf
+
+    @property
+    def latched(self) -> SavedState:
+        """`saved`, by its name in the status message."""
+        return self.saved
 
     def on_doa(self, update: Update, now_s: float) -> None:
         """Raises Refusal for one source too many."""
@@ -119,18 +126,18 @@ class Controller:
     def on_faults(self, failed: Iterable[int]) -> None:
         """The elements that the device reports dead. They stay out until an operator says."""
         self._device_faults = tuple(m for m in failed if 0 <= m < self.array.elements)
-        self._latch_failed(self.latched.failed)
+        self._save_failed(self.saved.failed)
         if not set(self._device_faults) <= set(self.array.failed):
             self._configure(self.settings)
 
     def mute(self) -> None:
-        if not self.latched.muted:
+        if not self.saved.muted:
             self._start_over()
-        self.latched = self.latched._replace(muted=True, reason="muted by an operator")
+        self.saved = self.saved._replace(muted=True, reason="muted by an operator")
         self.due_s = -math.inf
 
     def resume(self) -> None:
-        self.latched = self.latched._replace(muted=False, reason=None)
+        self.saved = self.saved._replace(muted=False, reason=None)
         self._note(Event.RESUMED)
         self.due_s = -math.inf
 
@@ -140,11 +147,11 @@ class Controller:
 
     def apply(self, proposal: Proposal) -> None:
         if "array.failed" in proposal.names:
-            self._latch_failed(proposal.settings.array.failed)
-        saved = restrictions.after_change(
-            self.latched.restrictions, proposal.names, self._base, proposal.settings
+            self._save_failed(proposal.settings.array.failed)
+        stricter = restrictions.after_change(
+            self.saved.restrictions, proposal.names, self._base, proposal.settings
         )
-        self.latched = self.latched._replace(restrictions=saved)
+        self.saved = self.saved._replace(restrictions=stricter)
         self._configure(proposal.settings)
 
     def take(self, now_s: float, *, busy: bool = False, late_s: float = 0.0) -> Job | None:
@@ -193,7 +200,7 @@ class Controller:
         self.due_s = -math.inf
 
     def stop(self, reason: str = "the service has stopped") -> Job:
-        """The last job of a service that is ending. Nothing is latched."""
+        """The last job of a service that is ending. Nothing is saved."""
         return self._job(_Wish("muted", (), reason))
 
     def _note(self, event: Event) -> None:
@@ -214,7 +221,7 @@ class Controller:
             action, cause = safety.on_empty, "no target is in view"
         if action == "mute":
             self._note(Event.DARKENED)
-        operator = (self.latched.reason or "muted") if self.latched.muted else None
+        operator = (self.saved.reason or "muted") if self.saved.muted else None
         mode, reason = decide(Facts(operator, not self.array.usable, action, cause, self._past))
         if mode == "hold":
             return _Wish("track" if self._held else "search", self._held, None, budget_ms)
@@ -291,11 +298,11 @@ class Controller:
         )
         return self.job
 
-    def _latch_failed(self, failed: Iterable[int]) -> None:
-        self.latched = self.latched._replace(failed=tuple(sorted({*failed, *self._device_faults})))
+    def _save_failed(self, failed: Iterable[int]) -> None:
+        self.saved = self.saved._replace(failed=tuple(sorted({*failed, *self._device_faults})))
 
     def _configure(self, settings: Settings) -> None:
-        failed = tuple(sorted({*settings.array.failed, *self.latched.failed}))
+        failed = tuple(sorted({*settings.array.failed, *self.saved.failed}))
         self.settings = settings = replace(settings, array=replace(settings.array, failed=failed))
         self.scene.configure(settings)
         # The solver sets itself up again only for objects that are new.

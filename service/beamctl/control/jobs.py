@@ -13,7 +13,7 @@ from beamctl.optimizer.options import Options
 QUICK_MS = 50.0
 
 
-class Latched(NamedTuple):
+class SavedState(NamedTuple):
     """What outlives the process. `reason` says why it is muted.
 
     `restrictions` are the live settings that are stricter than the settings file. `absent` are

@@ -15,13 +15,13 @@ from beamctl.frontend.runner import FrontEnd
 from beamctl.protocol.inbound import Command, parse_command
 from beamctl.protocol.untrusted import decode
 from beamctl.protocol.wire import VERSION, Message, pack
-from beamctl.runtime.designer import Designer
+from beamctl.runtime.dispatcher import Dispatcher
 from beamctl.runtime.frames import FrameReader
 from beamctl.runtime.journal import Journal
-from beamctl.runtime.latch import Latch
 from beamctl.runtime.limiter import RateLimiter
 from beamctl.runtime.outlet import Outlet
 from beamctl.runtime.sockets import Socket
+from beamctl.runtime.state import StateWriter
 from beamctl.settings.model import Settings
 from beamctl.values import Refusal
 
@@ -44,21 +44,23 @@ def requirements(settings: Settings) -> Requirements:
 
 
 class Commands:
+    """Carries out commands. Their replies are `waiting` for the device and the state file."""
+
     def __init__(
         self,
         socket: Socket,
         controller: Controller,
-        designer: Designer,
+        dispatcher: Dispatcher,
         frontend: FrontEnd,
-        latch: Latch,
+        writer: StateWriter,
         outlet: Outlet,
         journal: Journal,
     ) -> None:
         self.count = 0
         self.waiting: list[_Waiting] = []
         self._socket, self._read = socket, FrameReader(socket, _MOST_FRAMES).read
-        self._controller, self._frontend, self._latch = controller, frontend, latch
-        self._designer, self._outlet, self._journal = designer, outlet, journal
+        self._controller, self._frontend, self._writer = controller, frontend, writer
+        self._dispatcher, self._outlet, self._journal = dispatcher, outlet, journal
         self._log_limiter = RateLimiter(burst=20, period_s=1.0)
 
     def serve(self) -> None:
@@ -78,8 +80,8 @@ class Commands:
         """Reply to the commands that the device and the state file have caught up with."""
         now_s = time.monotonic()
         later: list[_Waiting] = []
-        stored = self._latch.is_settled(self._controller.latched)
-        ticket = self._designer.mute_ticket
+        stored = self._writer.is_settled(self._controller.saved)
+        ticket = self._dispatcher.mute_ticket
         for waiting in self.waiting:
             muted = waiting.command != "resume" and ticket != waiting.last_ticket
             confirmed = self._frontend.mute_confirmed(waiting.last_ticket + 1) if muted else None
@@ -93,9 +95,9 @@ class Commands:
         self.waiting = later
 
     def _carry_out(self, envelope: list[bytes], command: Command) -> None:
-        ticket = self._designer.mute_ticket
+        ticket = self._dispatcher.mute_ticket
         if command.name == "mute":
-            self._designer.mute()
+            self._dispatcher.mute()
             self._controller.mute()
         elif command.name == "resume":
             self._controller.resume()
@@ -120,7 +122,7 @@ class Commands:
 
     def _note(self, command: Command, error: str | None) -> None:
         entry = {"command": command.name, "changes": command.changes, "error": error}
-        self._journal.note("command", entry, self._journal.now_s())
+        self._journal.note("command", entry)
         if error is None:
             self.count += 1
             if self._log_limiter.admit(command.name) is not None:
@@ -129,11 +131,11 @@ class Commands:
 
     def _result(self, command: str, confirmed: bool | None, stored: bool) -> Message:
         controller = self._controller
-        trouble = self._latch.error if stored else "the state file is still being written"
+        trouble = self._writer.error if stored else "the state file is still being written"
         return {
             "ok": True,
             "command": command,
-            "muted": controller.latched.muted,
+            "muted": controller.saved.muted,
             **({} if confirmed is None else {"confirmed": confirmed}),
             "link": self._frontend.state.link,
             "saved": trouble is None,

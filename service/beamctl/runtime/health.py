@@ -1,11 +1,12 @@
 """Watches the service's threads and its timing."""
 
 import threading
+from time import monotonic
 
 from beamctl.control.controller import Controller
 from beamctl.frontend.runner import FrontEnd
 from beamctl.runtime import logs
-from beamctl.runtime.designer import Designer
+from beamctl.runtime.dispatcher import Dispatcher
 from beamctl.runtime.journal import Journal
 from beamctl.runtime.pacing import Percentiles
 
@@ -19,11 +20,11 @@ class Health:
     """Once `failure` names a thread that is dead or stuck, the service mutes and ends."""
 
     def __init__(
-        self, controller: Controller, designer: Designer, frontend: FrontEnd, journal: Journal
+        self, controller: Controller, dispatcher: Dispatcher, frontend: FrontEnd, journal: Journal
     ) -> None:
         self.failure = ""
         self.latch_ms = Percentiles()
-        self._controller, self._designer = controller, designer
+        self._controller, self._dispatcher = controller, dispatcher
         self._frontend, self._journal = frontend, journal
         self._threads = [thread for thread in threading.enumerate() if thread.name in _THREADS]
 
@@ -35,7 +36,7 @@ class Health:
                 self.failure = self.failure or f"the {thread.name} thread has died"
         for time_ms in self._frontend.take_latch_times_ms():
             self.latch_ms.add(time_ms)
-        return not (self.failure or self._designer.is_hung(now_s))
+        return not (self.failure or self._dispatcher.is_hung(now_s))
 
     def verdict(self) -> str:
         """Why the exit is a failing one, if it is. Ask once the front end is closed."""
@@ -48,7 +49,8 @@ class Health:
         found = [self.failure, self._hang(), self._overrun(), self._lag(), logs.trouble()]
         if recorder := self._journal.recorder:
             found.append(recorder.trouble)
-        if self._journal.lock_step and self._controller.settings.frontend.driver != "sim":
+        settings = self._controller.settings
+        if settings.safety.clock == "messages" and settings.frontend.driver != "sim":
             found.append(
                 'safety.clock = "messages" is for the bench: if the tracker stops, no source '
                 "goes stale and this device keeps transmitting"
@@ -56,12 +58,15 @@ class Health:
         return [warning for warning in found if warning]
 
     def _hang(self) -> str | None:
-        if not self._designer.is_hung(self._journal.wall_s()):
+        if not self._dispatcher.is_hung(monotonic()):
             return None
         return "the solver is past safety.solver_timeout_s: heartbeats have stopped"
 
     def _overrun(self) -> str | None:
-        overruns, budget_ms = self._designer.overrun_ms, self._controller.settings.design.budget_ms
+        overruns, budget_ms = (
+            self._dispatcher.overrun_ms,
+            self._controller.settings.design.budget_ms,
+        )
         doubt_ms = _PLAIN_DELAY_MS if len(overruns) < _DESIGNS_TO_JUDGE else 0.0
         if overruns.usual() <= _OVERRUN_SHARE * budget_ms + doubt_ms:
             return None

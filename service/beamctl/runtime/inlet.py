@@ -14,13 +14,13 @@ from beamctl.runtime.outlet import Outlet
 from beamctl.runtime.sockets import Socket
 from beamctl.values import Refusal
 
-# However fast messages come, designs and commands get a turn this often.
-_LONGEST_DRAIN_S = 0.02
 _TOPICS = {b"doa": "doa", b"attitude": "attitude"}
 _TOPIC_BYTES_SHOWN = 32
 
 
 class Inlet:
+    """One socket on which `doa` and `attitude` come."""
+
     def __init__(
         self, socket: Socket, controller: Controller, outlet: Outlet, journal: Journal
     ) -> None:
@@ -29,13 +29,10 @@ class Inlet:
         self._controller, self._outlet, self._journal = controller, outlet, journal
 
     def drain(self) -> float:
-        """Read all that waits, so that the newest wins. Returns when the last one was read.
-
-        In lock-step nothing may depend on how messages bunch, so they are read one at a time.
-        """
+        """Read all that waits, so that the newest wins. Returns when the last one was read."""
         last_s = read_s = monotonic()
-        deadline_s = read_s + _LONGEST_DRAIN_S
-        while read_s < deadline_s and (frames := self._read()) is not None:
+        deadline_s = read_s + self._journal.clock.longest_drain_s
+        while (frames := self._read()) is not None:
             last_s = read_s
             if frames:
                 topic = frames[0].buffer[:_TOPIC_BYTES_SHOWN].tobytes()
@@ -43,9 +40,8 @@ class Inlet:
                     self._accept(topic, frames, read_s)
                 except Refusal as refusal:
                     self._outlet.reject(_TOPICS.get(topic), str(refusal), refusal.kind)
-            if self._journal.lock_step:
+            if (read_s := monotonic()) >= deadline_s:
                 break
-            read_s = monotonic()
         return last_s
 
     def _accept(self, topic: bytes, frames: list[zmq.Frame], read_s: float) -> None:
@@ -54,23 +50,14 @@ class Inlet:
             raise Refusal("frames", f"must be two, a topic and a msgpack map, not {count}")
         if topic == b"doa":
             update = parse_doa(decode(frames[1].buffer))
-            now_s = self._time(update.time_s, read_s)
+            now_s = self._journal.clock.arrival_s(update.time_s, read_s)
             self._controller.on_doa(update, now_s)
             self._journal.note("doa", update, now_s)
         elif topic == b"attitude":
             attitude = parse_attitude(decode(frames[1].buffer))
-            now_s = self._time(attitude.time_s, read_s)
+            now_s = self._journal.clock.arrival_s(attitude.time_s, read_s)
             self._controller.on_attitude(attitude, now_s)
             self._journal.note("attitude", attitude, now_s)
         else:
             shown = printable(topic.decode(errors="replace"))
             raise Refusal("topic", "must be doa or attitude", f", not '{shown}'")
-
-    def _time(self, time_s: float | None, read_s: float) -> float:
-        journal = self._journal
-        if not journal.lock_step:
-            return read_s
-        if time_s is None:
-            raise Refusal("time_s", 'is missing: safety.clock = "messages" needs it')
-        journal.message_s = max(journal.message_s, time_s)
-        return journal.message_s

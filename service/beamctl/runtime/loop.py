@@ -11,14 +11,14 @@ from beamctl.control.controller import Controller
 from beamctl.control.solver import Solver
 from beamctl.frontend.runner import FrontEnd
 from beamctl.runtime.commands import Commands
-from beamctl.runtime.designer import Designer
+from beamctl.runtime.dispatcher import Dispatcher
 from beamctl.runtime.health import Health
 from beamctl.runtime.inlet import Inlet
 from beamctl.runtime.journal import Journal
-from beamctl.runtime.latch import Latch
 from beamctl.runtime.outlet import Outlet
 from beamctl.runtime.reporter import Reporter
 from beamctl.runtime.sockets import Sockets
+from beamctl.runtime.state import StateWriter
 from beamctl.runtime.systemd import Notifier
 from beamctl.wake import Signal
 
@@ -32,30 +32,34 @@ _FULL_COLLECTION_EVERY = 20
 
 
 class Loop:
+    """The service's main thread. Each turn: commands, inputs, one design, then housekeeping."""
+
     def __init__(
         self,
         controller: Controller,
         solver: Solver,
         sockets: Sockets,
         frontend: FrontEnd,
-        latch: Latch,
+        writer: StateWriter,
         journal: Journal,
         metrics: "Metrics | None",
         wake: Signal,
     ) -> None:
         self._controller, self._sockets, self._frontend = controller, sockets, frontend
-        self._latch, self._journal, self._metrics, self._wake = latch, journal, metrics, wake
+        self._writer, self._journal, self._metrics, self._wake = writer, journal, metrics, wake
         self._notifier = Notifier()
         self._outlet = outlet = Outlet(sockets.output, journal)
         inputs = [socket for socket in (sockets.input, sockets.trackers) if socket]
         self._inlets = [Inlet(socket, controller, outlet, journal) for socket in inputs]
-        self._designer = designer = Designer(controller, solver, frontend, outlet, journal, wake)
-        self.health = health = Health(controller, designer, frontend, journal)
+        self._dispatcher = dispatcher = Dispatcher(
+            controller, solver, frontend, outlet, journal, wake
+        )
+        self.health = health = Health(controller, dispatcher, frontend, journal)
         self._commands = commands = Commands(
-            sockets.control, controller, designer, frontend, latch, outlet, journal
+            sockets.control, controller, dispatcher, frontend, writer, outlet, journal
         )
         self._reporter = Reporter(
-            controller, designer, frontend, commands, latch, health, outlet, journal
+            controller, dispatcher, frontend, commands, writer, health, outlet, journal
         )
         others: list[Any] = [sockets.control, sockets.output, frontend.wake_fd, wake.fd]
         self._all: list[tuple[Any, int]] = [
@@ -80,19 +84,19 @@ class Loop:
         try:
             self._note_status()
             self._hear_frontend()
-            self._designer.step(monotonic())
+            self._dispatcher.step(monotonic())
             self._notifier.ready()
             while not (self._stopping or self.health.failure):
                 self._turn(self._wait())
         finally:
             self._frontend.mute()
             self._notifier.stopping()
-            self._designer.close()
+            self._dispatcher.close()
 
     def report(self) -> None:
         status = self._reporter.status()
         self._outlet.status(status)
-        self._journal.note("status", status, self._journal.now_s())
+        self._journal.note("status", status)
         self._journal.flush()
         if self._metrics:
             self._metrics.update(status)
@@ -106,37 +110,33 @@ class Loop:
             self._hear_frontend()
         taken_s = None
         for inlet in self._inlets:
-            if inlet.socket in ready and not self._is_holding_input():
+            if inlet.socket in ready and self._admits_input():
                 taken_s = inlet.drain()
-        self._designer.step(taken_s or monotonic())
+        self._dispatcher.step(taken_s or monotonic())
         # The design is out. Nothing from here on is urgent.
         if self._sockets.output in ready:
             self._outlet.greet(self._reporter.status)
         self._keep_house(monotonic())
 
     def _wait(self) -> dict[Any, int]:
-        """What is readable. Once a millisecond has passed in peace, the wait goes to the search."""
-        wait_ms = (self._controller.due_s - self._journal.now_s()) * 1000
-        if wait_ms > 0 and self._journal.lock_step:
-            wait_ms = math.inf
-        wait_ms = min(max(wait_ms, 0), _BEAT_PERIOD_MS)
-        if self._designer.can_refine and wait_ms > 0:
+        """What is readable. After 1 ms with no input, idle time goes to the search for a mask."""
+        wait_ms = min(1000 * self._journal.clock.wait_s(self._controller.due_s), _BEAT_PERIOD_MS)
+        if self._dispatcher.can_refine and wait_ms > 0:
             if self._idle:
-                self._designer.refine(self._wake_fds, wait_ms)
+                self._dispatcher.refine(self._wake_fds, wait_ms)
             wait_ms = 0 if self._idle else 1
-        sources = self._all_but_inputs if self._is_holding_input() else self._all
+        sources = self._all if self._admits_input() else self._all_but_inputs
         ready = dict(zmq.zmq_poll(sources, math.ceil(wait_ms)))
         self._idle = not ready
         return ready
 
-    def _is_holding_input(self) -> bool:
-        """In lock-step, a message waits until the one before it has had its whole effect."""
-        return self._journal.lock_step and self._controller.has_work
+    def _admits_input(self) -> bool:
+        return self._journal.clock.admits_input(has_work=self._controller.has_work)
 
     def _note_status(self) -> None:
         """A replay can start from any recorded status, so one follows each change of state."""
         if self._journal.recorder:
-            self._journal.note("status", self._reporter.status(), self._journal.now_s())
+            self._journal.note("status", self._reporter.status())
 
     def _hear_operator(self) -> None:
         before = self._commands.count
@@ -149,14 +149,14 @@ class Loop:
         if (faults := self._frontend.state.failed) != self._faults:
             self._faults = faults
             self._controller.on_faults(faults)
-            self._journal.note("fault", {"failed": faults}, self._journal.now_s())
+            self._journal.note("fault", {"failed": faults})
             self._note_status()
 
     def _keep_house(self, now_s: float) -> None:
         if self.health.check(now_s):
             self._frontend.beat()
             self._notifier.alive(now_s)
-        self._latch.keep(self._controller.latched, now_s)
+        self._writer.keep(self._controller.saved, now_s)
         if self._commands.waiting:
             self._commands.answer(self._reporter.status)
         self._journal.flush()

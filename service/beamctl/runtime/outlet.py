@@ -19,6 +19,8 @@ _RECENT_REJECTS = 5
 
 
 class Outlet:
+    """Publishes messages, and limits the rate of rejects."""
+
     def __init__(self, socket: Socket, journal: Journal) -> None:
         self.rejects = 0
         self.recent_rejects: deque[tuple[str, float]] = deque(maxlen=_RECENT_REJECTS)
@@ -46,7 +48,7 @@ class Outlet:
         reason = printable(reason, 300)
         message = {"v": VERSION, "reason": reason, "topic": topic, "suppressed": suppressed}
         self._socket.send_multipart([b"reject", pack(message)])
-        self._journal.note("reject", message, self._journal.now_s())
+        self._journal.note("reject", message)
         self.recent_rejects.append((reason, time.monotonic()))
         if self._log_limiter.admit(kind) is not None:
             structlog.get_logger().warning("rejected", reason=reason, rejects=self.rejects)

@@ -10,28 +10,30 @@ from beamctl.control.controller import Controller
 from beamctl.frontend.runner import FrontEnd
 from beamctl.protocol.wire import VERSION, Message
 from beamctl.runtime.commands import Commands
-from beamctl.runtime.designer import Designer
+from beamctl.runtime.dispatcher import Dispatcher
 from beamctl.runtime.health import Health
 from beamctl.runtime.journal import Journal
-from beamctl.runtime.latch import Latch
 from beamctl.runtime.limiter import RateLimiter
 from beamctl.runtime.outlet import Outlet
+from beamctl.runtime.state import StateWriter
 
 
 class Reporter:
+    """Gathers the status from the service's parts."""
+
     def __init__(
         self,
         controller: Controller,
-        designer: Designer,
+        dispatcher: Dispatcher,
         frontend: FrontEnd,
         commands: Commands,
-        latch: Latch,
+        writer: StateWriter,
         health: Health,
         outlet: Outlet,
         journal: Journal,
     ) -> None:
-        self._controller, self._designer, self._frontend = controller, designer, frontend
-        self._commands, self._latch, self._health = commands, latch, health
+        self._controller, self._dispatcher, self._frontend = controller, dispatcher, frontend
+        self._commands, self._writer, self._health = commands, writer, health
         self._outlet, self._journal = outlet, journal
         self._started_s = time.monotonic()
         self._settings = controller.settings, controller.settings.to_dict()
@@ -39,7 +41,7 @@ class Reporter:
         self._limiter = RateLimiter(burst=10, period_s=1.0)
 
     def status(self) -> Message:
-        controller, designer, journal = self._controller, self._designer, self._journal
+        controller, dispatcher, journal = self._controller, self._dispatcher, self._journal
         now_s, shown = time.monotonic(), controller.in_force
         failure = self._health.failure
         if self._settings[0] is not controller.settings:
@@ -52,8 +54,8 @@ class Reporter:
             "design_seq": shown.seq if shown else None,
             "uptime_s": now_s - self._started_s,
             "budget_ms": controller.settings.design.budget_ms,
-            "latency_ms": designer.latency_ms.summary(),
-            "age_ms": designer.age_ms.summary(),
+            "latency_ms": dispatcher.latency_ms.summary(),
+            "age_ms": dispatcher.age_ms.summary(),
             "latch_ms": self._health.latch_ms.summary(),
             "frontend": {
                 "driver": controller.settings.frontend.driver,
@@ -71,9 +73,9 @@ class Reporter:
                 {"reason": reason, "age_s": now_s - at_s}
                 for reason, at_s in self._outlet.recent_rejects
             ],
-            "sources": controller.scene.describe(journal.now_s()),
+            "sources": controller.scene.describe(journal.clock.now_s()),
             "latched": controller.latched._asdict(),
-            "saved": self._latch.is_settled(controller.latched) and not self._latch.error,
+            "saved": self._writer.is_settled(controller.saved) and not self._writer.error,
             "array": self._array(),
             "recording": journal.recorder.counters if journal.recorder else None,
             "settings": self._settings[1],
@@ -109,12 +111,12 @@ class Reporter:
     def _warnings(self) -> list[str]:
         controller = self._controller
         warnings = [*self._health.warnings(), *controller.warnings]
-        warnings += controller.scene.warnings(self._journal.now_s())
+        warnings += controller.scene.warnings(self._journal.clock.now_s())
         if shown := self._controller.in_force:
             warnings += [*shown.job.warnings, *shown.solution.warnings]
-        if self._latch.error:
-            warnings.append(self._latch.error)
-        if absent := controller.latched.absent:
+        if self._writer.error:
+            warnings.append(self._writer.error)
+        if absent := controller.saved.absent:
             warnings.append(f"the state file lists failed elements beyond this array: {[*absent]}")
         return list(dict.fromkeys(warnings))
 

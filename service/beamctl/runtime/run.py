@@ -13,16 +13,16 @@ from beamctl.errors import BeamctlError
 from beamctl.frontend.registry import corrects_phase_exactly
 from beamctl.frontend.runner import FrontEnd
 from beamctl.runtime import scheduling
+from beamctl.runtime.clock import Clock, MessageClock
 from beamctl.runtime.commands import requirements
 from beamctl.runtime.compiling import fill_cache
 from beamctl.runtime.journal import Journal
-from beamctl.runtime.latch import Latch
 from beamctl.runtime.logs import logging_to_stderr
 from beamctl.runtime.loop import Loop
 from beamctl.runtime.metrics import Metrics
 from beamctl.runtime.preflight import preflight
 from beamctl.runtime.sockets import Sockets
-from beamctl.runtime.state import read_state, state_path
+from beamctl.runtime.state import StateWriter, read_state, state_path
 from beamctl.settings.model import Settings
 from beamctl.wake import Signal
 
@@ -56,11 +56,11 @@ def _assemble(settings: Settings, stack: ExitStack) -> Loop:
     """The solver is warm before a socket answers, and the sockets are ours before the device is."""
     keys, calibration = preflight(settings)
     path = state_path(settings.safety)
-    latched = read_state(path, settings.array.elements)
+    saved = read_state(path, settings.array.elements)
     gains = calibration.gains if calibration else None
     rounded = calibration and not corrects_phase_exactly(settings.frontend.driver)
     phases_deg = calibration.phases_deg if calibration and rounded else None
-    controller = Controller(settings, latched, gains, phases_deg)
+    controller = Controller(settings, saved, gains, phases_deg)
     fill_cache(settings.design.method)
     solver = Solver(controller.array, controller.options)
 
@@ -71,14 +71,14 @@ def _assemble(settings: Settings, stack: ExitStack) -> Loop:
         stack.callback(metrics.close)
     journal = _open_journal(settings, stack)
     wake = Signal()
-    latch = Latch(path, latched, wake)
-    stack.callback(lambda: latch.close(controller.latched))
+    writer = StateWriter(path, saved, wake)
+    stack.callback(lambda: writer.close(controller.saved))
 
     driver = settings.frontend
     frontend = FrontEnd(
         driver.driver, driver.options, requirements(controller.settings), calibration
     )
-    loop = Loop(controller, solver, sockets, frontend, latch, journal, metrics, wake)
+    loop = Loop(controller, solver, sockets, frontend, writer, journal, metrics, wake)
     frontend.start()
     stack.callback(loop.report)
     stack.callback(_close_frontend, frontend)
@@ -94,7 +94,7 @@ def _open_journal(settings: Settings, stack: ExitStack) -> Journal:
             recording.directory, recording.max_total_mb, recording.max_file_mb, settings.to_dict()
         )
         stack.callback(recorder.close)
-    return Journal(recorder, lock_step=settings.safety.clock == "messages")
+    return Journal(recorder, MessageClock() if settings.safety.clock == "messages" else Clock())
 
 
 def _close_frontend(frontend: FrontEnd) -> None:

@@ -6,7 +6,7 @@ import pytest
 
 from beamctl import InputError
 from beamctl.control.controller import RETRY_AFTER_S
-from beamctl.control.jobs import Latched
+from beamctl.control.jobs import SavedState as Latched
 from beamctl.protocol.inbound import Sighting
 from support.control import Bench, azimuths
 

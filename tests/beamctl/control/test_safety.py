@@ -2,7 +2,7 @@
 
 import pytest
 
-from beamctl.control.jobs import Latched
+from beamctl.control.jobs import SavedState
 from beamctl.protocol.inbound import Sighting
 from support.control import Bench, azimuths
 
@@ -69,7 +69,7 @@ def test_restrictions_outlive_a_restart_and_never_loosen_the_settings():
 
 
 def test_a_restriction_that_cannot_be_applied_is_a_mute():
-    bench = Bench(latched=Latched(restrictions={"design.quiet": "loud"}))
+    bench = Bench(latched=SavedState(restrictions={"design.quiet": "loud"}))
     assert "design.quiet" in bench.first[0].muted_reason
 
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from beamctl.control.jobs import Latched
+from beamctl.control.jobs import SavedState
 from beamctl.runtime.state import read_state, write_state
 from support.service import TIMEOUT_S, Service
 
@@ -59,7 +59,7 @@ def test_lag_shows_and_a_dead_thread_mutes_and_fails(tmp_path, thread):
 
 def test_a_restriction_acts_at_once_and_is_saved_or_shown_unsaved(tmp_path):
     folder = tmp_path / "state"
-    slow = ("design.method=exact", "array.elements=32")
+    slow = ("design.method=exact", "array.elements=32", "design.repeatable=true")
     settings = (*slow, "safety.stale_after_s=600", f"safety.state_file={folder}/state.json")
     with Service(tmp_path, *settings) as service:
         client = service.client
@@ -86,7 +86,7 @@ def test_a_restriction_acts_at_once_and_is_saved_or_shown_unsaved(tmp_path):
 def test_nothing_is_erased_from_the_state_file(tmp_path):
     path = tmp_path / "state.json"
     path.write_text('{"version": 1, "muted": false, "failed": [3, 2')
-    write_state(path, Latched(failed=(3, 20)))
+    write_state(path, SavedState(failed=(3, 20)))
     write_state(path, read_state(path, 15)._replace(muted=True, failed=()))
     assert read_state(path, 32).failed == (20,)
     assert (tmp_path / "state.json.damaged").read_text().endswith("[3, 2")

@@ -5,7 +5,7 @@ import sys
 import pytest
 import structlog
 
-from beamctl.control.jobs import Latched
+from beamctl.control.jobs import SavedState as Latched
 from beamctl.runtime.limiter import RateLimiter
 from beamctl.runtime.logs import logging_to_stderr
 from beamctl.runtime.pacing import Pacer, Percentiles

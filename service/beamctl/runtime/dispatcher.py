@@ -6,6 +6,7 @@ worker, so that the loop still answers a mute and feeds the watchdogs.
 
 import math
 from functools import partial
+from time import monotonic
 
 import structlog
 
@@ -27,7 +28,9 @@ _IDLE_SLICE_MS = 5.0
 _CLOSE_WAIT_S = 1.0
 
 
-class Designer:
+class Dispatcher:
+    """Gives each job to the engine, and each design to the subscribers and the front end."""
+
     def __init__(
         self,
         controller: Controller,
@@ -50,10 +53,6 @@ class Designer:
         self._last_ms = 0.0
         self._on_air = False
         self._cold = False  # The warm start was dropped since the last take.
-
-    @property
-    def busy(self) -> bool:
-        return self._away is not None
 
     def is_hung(self, now_s: float) -> bool:
         if self._away is None:
@@ -81,7 +80,11 @@ class Designer:
         return self.mute_ticket
 
     def _start_due(self, taken_s: float) -> None:
-        controller, now_s, busy = self._controller, self._journal.now_s(), self._away is not None
+        controller, now_s, busy = (
+            self._controller,
+            self._journal.clock.now_s(),
+            self._away is not None,
+        )
         if now_s < controller.due_s:
             return
         late_s = 0.0 if controller.settings.design.repeatable else self.overrun_ms.usual() / 1000
@@ -113,7 +116,7 @@ class Designer:
         """Publish a last, muted design."""
         self._cancel.set()
         job = self._controller.stop()
-        self._publish(job, silence(job), self._journal.wall_s())
+        self._publish(job, silence(job), monotonic())
         self._worker.close(_CLOSE_WAIT_S)
 
     def _is_short(self, job: Job) -> bool:
@@ -124,7 +127,7 @@ class Designer:
         self.can_refine = False
         if job.repeatable:
             return Budget(job.budget_ms, True, wake_fds)
-        spent_ms = (self._journal.wall_s() - taken_s) * 1000
+        spent_ms = (monotonic() - taken_s) * 1000
         return Budget(self._pacer.grant_ms(job.budget_ms, spent_ms), False, wake_fds)
 
     def _collect(self, job: Job, taken_s: float) -> bool:
@@ -145,7 +148,7 @@ class Designer:
 
     def _conclude(self, job: Job, result: Solution | Exception, taken_s: float) -> None:
         if isinstance(result, Exception):
-            reason, now_s = self._report(result), self._journal.now_s()
+            reason, now_s = self._report(result), self._journal.clock.now_s()
             self._controller.fail(job, reason, now_s)
             self._journal.note("failure", {"reason": reason}, now_s)
             return
@@ -153,19 +156,19 @@ class Designer:
         self._pacer.learn(job.budget_ms, solve_ms)
         self.latency_ms.add(solve_ms)
         self.overrun_ms.add(max(solve_ms - job.budget_ms, 0.0))
-        if job.answers and not self._journal.lock_step:
-            self.age_ms.add((taken_s - job.answers.received_s) * 1000 + solve_ms)
+        if job.answers:
+            self.age_ms.add((self._journal.clock.now_s() - job.answers.received_s) * 1000)
         self.can_refine = is_quick(job.options, 0.0) and not job.repeatable
 
     def _publish(self, job: Job, solution: Solution, taken_s: float) -> float:
         outcome = self._controller.finish(job, solution)
         message = design_message(outcome, 0.0)
         encoded = self._encoder.encode(message)
-        solve_ms = message["solve_ms"] = (self._journal.wall_s() - taken_s) * 1000
+        solve_ms = message["solve_ms"] = (monotonic() - taken_s) * 1000
         self._encoder.stamp(encoded, solve_ms)
         self._outlet.design(encoded)
         self._hand_over(outcome)
-        self._journal.note("design", message, self._journal.now_s())
+        self._journal.note("design", message)
         return solve_ms
 
     def _hand_over(self, outcome: Outcome) -> None:
