@@ -4,14 +4,13 @@ import pytest
 
 from support.simulation import Simulation
 
-pytestmark = pytest.mark.xfail(strict=True, reason="only the newest design is checked")
-
 
 @pytest.fixture
 def sim(monkeypatch, tmp_path):
     """A beam at 70° is on air, and another mask with one at 0° is on its way."""
     with Simulation(monkeypatch, tmp_path, "safety.stale_after_s=60") as it:
         it.start()
+        it.run(0.1)
         it.send("doa", targets=[{"azimuth_deg": 70}, {"azimuth_deg": -20}])
         it.run(0.2)
         it.device.latch_s = 0.8

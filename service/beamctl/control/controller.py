@@ -203,6 +203,10 @@ class Controller:
         """The last job of a service that is ending. Nothing is saved."""
         return self._job(_Wish("muted", (), reason))
 
+    def violation(self, design: Outcome) -> str | None:
+        """Why a design that was published may not be on air now, if it may not."""
+        return restrictions.violation(design, self.settings)
+
     def _note(self, event: Event) -> None:
         self._past = TRANSITIONS.get((self._past, event), self._past)
 
@@ -315,7 +319,7 @@ class Controller:
         if usable < active:
             self.warnings = (f"array.active is {active}, but only {usable} elements are usable",)
         if self.in_force:
-            self.withdrawn = self.withdrawn or restrictions.violation(self.in_force, settings)
+            self.withdrawn = self.withdrawn or self.violation(self.in_force)
         if any(abs(aim.azimuth_deg) > settings.design.field_of_view_deg / 2 for aim in self._held):
             self._held = ()
             self._note(Event.DARKENED)

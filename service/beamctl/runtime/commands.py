@@ -15,7 +15,7 @@ from beamctl.frontend.runner import FrontEnd
 from beamctl.protocol.inbound import Command, parse_command
 from beamctl.protocol.untrusted import decode
 from beamctl.protocol.wire import VERSION, Message, pack
-from beamctl.runtime.dispatcher import Dispatcher
+from beamctl.runtime.air import Air
 from beamctl.runtime.frames import FrameReader
 from beamctl.runtime.journal import Journal
 from beamctl.runtime.limiter import RateLimiter
@@ -50,7 +50,7 @@ class Commands:
         self,
         socket: Socket,
         controller: Controller,
-        dispatcher: Dispatcher,
+        air: Air,
         frontend: FrontEnd,
         writer: StateWriter,
         outlet: Outlet,
@@ -60,7 +60,7 @@ class Commands:
         self.waiting: list[_Waiting] = []
         self._socket, self._read = socket, FrameReader(socket, _MOST_FRAMES).read
         self._controller, self._frontend, self._writer = controller, frontend, writer
-        self._dispatcher, self._outlet, self._journal = dispatcher, outlet, journal
+        self._air, self._outlet, self._journal = air, outlet, journal
         self._log_limiter = RateLimiter(burst=20, period_s=1.0)
 
     def serve(self) -> None:
@@ -81,7 +81,7 @@ class Commands:
         now_s = time.monotonic()
         later: list[_Waiting] = []
         stored = self._writer.is_settled(self._controller.saved)
-        ticket = self._dispatcher.mute_ticket
+        ticket = self._air.mute_ticket
         for waiting in self.waiting:
             muted = waiting.command != "resume" and ticket != waiting.last_ticket
             confirmed = self._frontend.mute_confirmed(waiting.last_ticket + 1) if muted else None
@@ -95,9 +95,9 @@ class Commands:
         self.waiting = later
 
     def _carry_out(self, envelope: list[bytes], command: Command) -> None:
-        ticket = self._dispatcher.mute_ticket
+        ticket = self._air.mute_ticket
         if command.name == "mute":
-            self._dispatcher.mute()
+            self._air.mute()
             self._controller.mute()
         elif command.name == "resume":
             self._controller.resume()

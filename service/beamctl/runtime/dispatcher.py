@@ -11,13 +11,12 @@ from time import monotonic
 import structlog
 
 from beamctl.control.controller import Controller
-from beamctl.control.jobs import QUICK_MS, Job, Outcome, Solution, is_quick
+from beamctl.control.jobs import QUICK_MS, Job, Solution, is_quick
 from beamctl.control.solver import Solver, silence
 from beamctl.errors import BeamctlError
-from beamctl.frontend.interface import Transmission
-from beamctl.frontend.runner import FrontEnd
 from beamctl.optimizer.budget import Budget
 from beamctl.protocol.outbound import DesignEncoder, design_message
+from beamctl.runtime.air import Air
 from beamctl.runtime.journal import Journal
 from beamctl.runtime.outlet import Outlet
 from beamctl.runtime.pacing import Pacer, Percentiles
@@ -35,23 +34,21 @@ class Dispatcher:
         self,
         controller: Controller,
         solver: Solver,
-        frontend: FrontEnd,
+        air: Air,
         outlet: Outlet,
         journal: Journal,
         wake: Signal,
     ) -> None:
         self.latency_ms, self.age_ms = Percentiles(), Percentiles()
         self.overrun_ms = Percentiles()
-        self.mute_ticket = 0
         self.can_refine = False
-        self._controller, self._solver, self._frontend = controller, solver, frontend
+        self._controller, self._solver, self._air = controller, solver, air
         self._outlet, self._journal = outlet, journal
         self._worker: Worker[Solution] = Worker("solver", wake)
         self._cancel = Signal()
         self._encoder, self._pacer = DesignEncoder(), Pacer()
         self._away: tuple[Job, float] | None = None  # With the worker, and since when.
         self._last_ms = 0.0
-        self._on_air = False
         self._cold = False  # The warm start was dropped since the last take.
 
     def is_hung(self, now_s: float) -> bool:
@@ -63,8 +60,7 @@ class Dispatcher:
 
     def step(self, taken_s: float) -> None:
         """Make the design that is due, if any. Its budget runs from `taken_s`."""
-        if self._controller.withdrawn and self._on_air:
-            self.mute()
+        self._air.guard()
         if self._away is not None:
             # First see whether the worker's job is still wanted, so that none goes on air late.
             self._start_due(taken_s)
@@ -73,18 +69,9 @@ class Dispatcher:
             self._controller.due_s = -math.inf
         self._start_due(taken_s)
 
-    def mute(self) -> int:
-        """Mute the device now, and return the ticket that its confirmation will carry."""
-        self._on_air = self.can_refine = False
-        self.mute_ticket = self._frontend.mute()
-        return self.mute_ticket
-
     def _start_due(self, taken_s: float) -> None:
-        controller, now_s, busy = (
-            self._controller,
-            self._journal.clock.now_s(),
-            self._away is not None,
-        )
+        controller, busy = self._controller, self._away is not None
+        now_s = self._journal.clock.now_s()
         if now_s < controller.due_s:
             return
         late_s = 0.0 if controller.settings.design.repeatable else self.overrun_ms.usual() / 1000
@@ -167,18 +154,10 @@ class Dispatcher:
         solve_ms = message["solve_ms"] = (monotonic() - taken_s) * 1000
         self._encoder.stamp(encoded, solve_ms)
         self._outlet.design(encoded)
-        self._hand_over(outcome)
+        self._air.put(outcome)
+        self.can_refine = False
         self._journal.note("design", message)
         return solve_ms
-
-    def _hand_over(self, outcome: Outcome) -> None:
-        seq, job, (mask, covariance, codes, *_) = outcome
-        if job.goal is not None:
-            bits, power = job.options.phase_bits, job.array.power
-            self._frontend.submit(Transmission(seq, mask, codes, bits, covariance, power))
-            self._on_air = True
-        elif self._on_air:
-            self.mute()
 
     def _report(self, error: Exception) -> str:
         self._solver.reset()

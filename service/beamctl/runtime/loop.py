@@ -10,6 +10,7 @@ import zmq
 from beamctl.control.controller import Controller
 from beamctl.control.solver import Solver
 from beamctl.frontend.runner import FrontEnd
+from beamctl.runtime.air import Air
 from beamctl.runtime.commands import Commands
 from beamctl.runtime.dispatcher import Dispatcher
 from beamctl.runtime.health import Health
@@ -51,12 +52,11 @@ class Loop:
         self._outlet = outlet = Outlet(sockets.output, journal)
         inputs = [socket for socket in (sockets.input, sockets.trackers) if socket]
         self._inlets = [Inlet(socket, controller, outlet, journal) for socket in inputs]
-        self._dispatcher = dispatcher = Dispatcher(
-            controller, solver, frontend, outlet, journal, wake
-        )
+        air = Air(controller, frontend)
+        self._dispatcher = dispatcher = Dispatcher(controller, solver, air, outlet, journal, wake)
         self.health = health = Health(controller, dispatcher, frontend, journal)
         self._commands = commands = Commands(
-            sockets.control, controller, dispatcher, frontend, writer, outlet, journal
+            sockets.control, controller, air, frontend, writer, outlet, journal
         )
         self._reporter = Reporter(
             controller, dispatcher, frontend, commands, writer, health, outlet, journal
