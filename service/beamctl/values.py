@@ -57,19 +57,22 @@ def record(cls: type[T], *, ignore_unknown: bool = False) -> Check[T]:
     """A map as the dataclass `cls`. A key whose value is None is absent."""
     declared = [each for each in fields(cls) if "check" in each.metadata]  # type: ignore[arg-type]
     checks = {each.name: each.metadata["check"] for each in declared}
-    required = dict.fromkeys(each.name for each in declared if each.default is MISSING)
+    required = [each.name for each in declared if each.default is MISSING]
 
     def check(name: str, table: Any) -> T:
         if type(table) is not dict and not isinstance(table, Mapping):
             raise wrong_type(name, "a map", table)
         try:
             given = {}
-            for key, value in (required | dict(table)).items():
+            for key, value in table.items():
                 if key in checks:
-                    if value is not None or key in required:
+                    if value is not None:
                         given[key] = checks[key](key, value)
                 elif not ignore_unknown:
                     raise Refusal(f"{key!s:.40}", "is unknown; ", suggestion(str(key), checks))
+            for key in required:
+                if key not in given:
+                    given[key] = checks[key](key, None)
             return cls(**given)
         except InputError as error:
             error.args = (f"{name}.{error}" if name else str(error),)

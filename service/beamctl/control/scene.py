@@ -12,7 +12,7 @@ from typing import NamedTuple
 from beamctl.control.heading import Heading
 from beamctl.control.jobs import Aim
 from beamctl.files.text import printable
-from beamctl.model.limits import MAX_TARGETS
+from beamctl.model.limits import LEAST_WEIGHT, MAX_TARGETS
 from beamctl.protocol.inbound import Attitude, Sighting, Update
 from beamctl.protocol.wire import Message
 from beamctl.settings.model import Settings
@@ -160,7 +160,7 @@ class Scene:
         ):
             width_deg, weight = chosen.width_deg or width_deg, chosen.weight or weight
         width_deg = min(width_deg + 4 * target.sigma_deg, 180.0)  # As `Target.beam`, unchecked.
-        return Aim(azimuth_deg, width_deg, weight, target.id, source)
+        return Aim(azimuth_deg, width_deg, max(weight, LEAST_WEIGHT), target.id, source)
 
 
 def _collides(last: _Source, new: _Source) -> bool:

@@ -3,7 +3,7 @@
 import math
 import time
 
-from beamctl.protocol.untrusted import Refusal
+from beamctl.values import Refusal
 
 
 class Clock:

@@ -13,7 +13,7 @@ from beamctl.control.jobs import SavedState
 from beamctl.errors import InputError
 from beamctl.files.atomic import write_atomic
 from beamctl.files.text import printable, read_text
-from beamctl.model.checks import MAX_ELEMENTS
+from beamctl.model.limits import MAX_ELEMENTS
 from beamctl.runtime.worker import Worker
 from beamctl.settings.model import SafetySettings
 from beamctl.wake import Signal
