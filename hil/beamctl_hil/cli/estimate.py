@@ -12,6 +12,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from beamctl.cli import connection
+from beamctl.cli.design_flags import numbers
 from beamctl.errors import InputError
 from beamctl.files.atomic import write_atomic
 from beamctl.frontend.calibration import read_calibration
@@ -57,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "The transmit array is the one in the service's settings.",
     ).add_argument
     add("--spacing-wavelengths", type=float, default=0.5, metavar="D", help="default: 0.5")
-    add("--positions-wavelengths", type=_numbers, metavar="X,X,...", help="in place of a spacing")
+    add("--positions-wavelengths", type=numbers, metavar="X,X,...", help="in place of a spacing")
     add("--mirrored", action="store_true", help="echoes arrive as exp(+j2π·x·sin θ)")
     add = parser.add_argument_group("publishing").add_argument
     add("--publish", action="store_true", help="send each look's peaks to the service as a doa")
@@ -125,13 +126,6 @@ def _transmit_array(args: argparse.Namespace, elements: int) -> Array:
         settings = replace(settings, array=replace(array, elements=elements))
     path = settings.frontend.calibration_file
     return settings.build_array(read_calibration(path, elements).gains if path else None)
-
-
-def _numbers(text: str) -> tuple[float, ...]:
-    try:
-        return tuple(map(float, text.split(",")))
-    except ValueError:
-        raise argparse.ArgumentTypeError("must be numbers with commas between them") from None
 
 
 def _targets(estimate: Estimate) -> list[dict[str, float]]:
