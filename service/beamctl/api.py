@@ -1,9 +1,7 @@
 """The Python calls: one design, and its phase codes."""
 
 import math
-import time
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -12,11 +10,9 @@ from beamctl.model.array import Array
 from beamctl.model.goal import Beam, Goal, QuietSector, Target
 from beamctl.model.results import Design, Waveform
 from beamctl.optimizer.budget import Budget
-from beamctl.optimizer.codes import Synthesiser
-from beamctl.optimizer.designer import Designer
+from beamctl.optimizer.engine import Engine
 from beamctl.optimizer.options import Options
-from beamctl.optimizer.tables import Tables
-from beamctl.optimizer.warmup import load_kernels
+from beamctl.optimizer.warmup import prepare
 from beamctl.values import number
 
 DEFAULT_ELEMENTS = 15
@@ -98,39 +94,31 @@ def design(
     # Even an unlimited search runs in slices, whose ends must not depend on the machine's load.
     budget = Budget(budget_ms, repeatable=budget_ms is None)
 
-    if method == "exact":
-        load_kernels("exact")
-    elif method == "cyclic":
-        load_kernels("search" if bits is None else "fixed")
-    try:
-        designer = idle.pop()
-    except IndexError:
-        designer = Designer(array)
-    started = time.perf_counter()
-    designer.forget(options.seed)
-    result = designer.design(
-        goal, options, budget, budget.seconds, most=len(array.usable), progress=progress
-    )
-    idle.append(designer)
+    prepare(options, codes=False)
+    engine = _fresh_engine(idle, array, options)
+    result = engine.design(goal, budget, progress)
+    idle.append(engine)
     if max_error is not None and result.relative_error > max_error:
         raise InputError(result.warnings[0])
-    if warnings or not designer.factor_ready:
-        solve_ms = 1e3 * (time.perf_counter() - started)
-        return replace(result, solve_ms=solve_ms, warnings=warnings + result.warnings)
-    return result
+    return result.but(warnings=warnings + result.warnings) if warnings else result
 
 
 def synthesize(design: Design, length: int = 64, phase_bits: int = 6) -> Waveform:
     """Constant-modulus codes of `length` samples and `phase_bits` bits that realise `design`."""
     if not isinstance(design, Design):
         raise InputError(f"design must come from beamctl.design, not {design!r:.40}")
-    options = Options(1, length=length, phase_bits=phase_bits)
-    tables = Tables(design.problem.array)
-    synthesiser = Synthesiser(tables, int(options.length), int(options.phase_bits))
-    tables.start(Budget())
-    tables.set_goal(design.problem.goal)
-    synthesiser.load(design)
-    return synthesiser.synthesise(design, math.inf)
+    options = Options(1, length=length, phase_bits=phase_bits, objective=design.problem.objective)
+    return Engine(design.problem.array, options, preload=False).synthesise(design)
+
+
+def _fresh_engine(idle: list[Engine], array: Array, options: Options) -> Engine:
+    try:
+        engine = idle.pop()
+    except IndexError:
+        return Engine(array, options, preload=False)
+    engine.configure(array, options)
+    engine.reset()
+    return engine
 
 
 @lru_cache(maxsize=4, typed=True)
@@ -139,8 +127,8 @@ def _array(
     spacing_wavelengths: float,
     positions: tuple[float, ...] | None,
     *rest: Any,
-) -> tuple[Array, list[Designer]]:
-    """The array, and a place to keep its tables between calls. Each thread takes its own."""
+) -> tuple[Array, list[Engine]]:
+    """The array, and a place to keep its engines between calls. Each thread takes its own."""
     if positions is None:
         positions = Array.uniform_positions(elements, spacing_wavelengths)
     elif len(positions) != elements:

@@ -9,7 +9,7 @@ import zipfile
 from pathlib import Path
 
 from beamctl.optimizer.kernels.jit import cache_directory
-from beamctl.optimizer.kernels.scene import set_goal
+from beamctl.optimizer.kernels.pattern.scene import set_goal
 from beamctl.optimizer.warmup import load_kernels
 from support.service import Service
 

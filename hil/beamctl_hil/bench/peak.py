@@ -8,13 +8,13 @@ import numpy as np
 
 from beamctl.model.array import Array
 from beamctl.model.goal import Beam, Goal
-from beamctl.optimizer.budget import Budget
-from beamctl.optimizer.kernels.cost import correlate, pull_pattern
-from beamctl.optimizer.kernels.descent import POINT, SLOPE
+from beamctl.optimizer.kernels.factor import POINT, SLOPE, row_width
 from beamctl.optimizer.kernels.jit import entry
 from beamctl.optimizer.kernels.lanes import STRIDE, load, store
-from beamctl.optimizer.kernels.model import Model
-from beamctl.optimizer.tables import Tables, row_width
+from beamctl.optimizer.kernels.pattern.cost import correlate, pull_pattern
+from beamctl.optimizer.kernels.pattern.state import Fit
+from beamctl.optimizer.pattern.tables import Tables
+from beamctl.optimizer.timer import Timer
 from beamctl_hil.bars import Figure, Trial
 
 _ACTIVE = 10
@@ -25,21 +25,20 @@ _PRODUCT_FLOPS = 8  # one complex multiply-add
 def arithmetic(trial: Trial) -> list[Figure]:
     """Ten elements: a covariance has four columns, and codes have one for each sample."""
     repeats = 200 if trial.quick else 20_000
-    tables = Tables(Array(Array.uniform_positions(15)))
+    tables = Tables(Array(Array.uniform_positions(15)), Timer())
     tables.reserve(64)
-    tables.start(Budget())
     tables.set_goal(Goal((Beam(0.0, 20.0),)))
-    m = tables.model
-    peak = _gflops(partial(_multiply_add, m), 2 * _CHAINS * STRIDE, 100 * repeats)
+    f = tables.fit
+    peak = _gflops(partial(_multiply_add, f), 2 * _CHAINS * STRIDE, 100 * repeats)
     figures = [Figure("peak_gflops", peak)]
-    m.work[POINT] = np.random.default_rng(0).normal(size=m.work[POINT].size)
+    f.work[POINT] = np.random.default_rng(0).normal(size=f.work[POINT].size)
     for name, columns in (("covariance", 4), ("codes", 64)):
-        m.count, m.width = _ACTIVE, row_width(columns)
+        f.count, f.width = _ACTIVE, row_width(columns)
         for kernel, run, products in (
             ("cost", _correlate, _ACTIVE * (_ACTIVE + 1) // 2),
             ("gradient", _pull, _ACTIVE**2),
         ):
-            rate = _gflops(partial(run, m), _PRODUCT_FLOPS * products * columns, repeats)
+            rate = _gflops(partial(run, f), _PRODUCT_FLOPS * products * columns, repeats)
             figures.append(Figure(f"{name}_{kernel}_percent", 100 * rate / peak))
     return figures
 
@@ -49,24 +48,24 @@ def _gflops(run: Callable[[int], None], flops: int, repeats: int) -> float:
 
 
 @entry
-def _multiply_add(m: Model, repeats: int) -> None:
-    x = m.work[POINT]
+def _multiply_add(f: Fit, repeats: int) -> None:
+    x = f.work[POINT]
     a, b, c = load(x, 0), load(x, STRIDE), load(x, 2 * STRIDE)
-    d, e, f = load(x, 3 * STRIDE), load(x, 4 * STRIDE), load(x, 5 * STRIDE)
+    d, e, g = load(x, 3 * STRIDE), load(x, 4 * STRIDE), load(x, 5 * STRIDE)
     rate = x[0]
     for _ in range(repeats):
         a, b, c = a + rate * a, b + rate * b, c + rate * c
-        d, e, f = d + rate * d, e + rate * e, f + rate * f
-    store(x, 0, a + b + c + d + e + f)
+        d, e, g = d + rate * d, e + rate * e, g + rate * g
+    store(x, 0, a + b + c + d + e + g)
 
 
 @entry
-def _correlate(m: Model, repeats: int) -> None:
+def _correlate(f: Fit, repeats: int) -> None:
     for _ in range(repeats):
-        correlate(m, m.work[POINT])
+        correlate(f, f.work[POINT])
 
 
 @entry
-def _pull(m: Model, repeats: int) -> None:
+def _pull(f: Fit, repeats: int) -> None:
     for _ in range(repeats):
-        pull_pattern(m, m.work[POINT], m.work[SLOPE], m.count, 0, m.width)
+        pull_pattern(f, f.work[POINT], f.work[SLOPE], f.count, 0, f.width)

@@ -10,8 +10,8 @@ import numpy as np
 
 from beamctl import Design, Waveform
 from beamctl.optimizer.budget import Budget
+from beamctl.optimizer.engine import Engine
 from beamctl.optimizer.options import Options
-from beamctl.optimizer.planner import Planner
 from beamctl_hil.bars import Table, Trial
 from beamctl_hil.bench.measures import excess_percent, median_s
 from beamctl_hil.bench.scenes import random_mask, random_scenes, track
@@ -73,9 +73,9 @@ def _scored_costs(tracks: Sequence[Sequence[Scene]], budget_ms: float) -> list[t
 
 
 def _follow(scenes: Sequence[Scene], budget_ms: float) -> Iterator[tuple[Design, Waveform, float]]:
-    planner = Planner(scenes[0].problem().array, Options(scenes[0].active))
+    engine = Engine(scenes[0].problem().array, Options(scenes[0].active))
     for scene in scenes:
         goal = scene.goal()
         started = time.perf_counter()
-        design, waveform = planner.plan(goal, Budget(budget_ms))
+        design, waveform = engine.plan(goal, Budget(budget_ms))
         yield design, waveform, time.perf_counter() - started

@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 
 from beamctl.cli.progress import Progress
-from beamctl.optimizer.warmup import PARTS, is_cached, load_kernels
+from beamctl.optimizer.warmup import PARTS, load_cached, load_kernels
 from beamctl_hil.bars import Trials, add_trial_arguments, run_trials
 from beamctl_hil.bench import fixed, latency, peak, scaling, selection, tracking
 
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if not all(map(is_cached, PARTS)):
+    if load_cached(*PARTS):
         Progress().tell("compiling the solver, once: this takes a minute or two")
     load_kernels(*PARTS)
     return run_trials(args, _TRIALS)

@@ -5,8 +5,8 @@ import sys
 import time
 
 from beamctl.errors import BeamctlError
+from beamctl.optimizer.kernels.clock import start_clock
 from beamctl.optimizer.kernels.jit import cache_directory
-from beamctl.optimizer.kernels.scene import set_goal
 from beamctl.optimizer.warmup import PARTS, load_kernels
 
 
@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    directory = cache_directory(set_goal)
+    directory = cache_directory(start_clock)
     if directory is None:
         raise BeamctlError("no cache directory is writable: set NUMBA_CACHE_DIR to one that is")
     for part in PARTS:

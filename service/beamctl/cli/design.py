@@ -16,7 +16,7 @@ from beamctl.frontend.calibration import read_calibration
 from beamctl.model.goal import Target
 from beamctl.model.limits import MAX_ELEMENTS
 from beamctl.optimizer.options import Options
-from beamctl.optimizer.warmup import is_cached
+from beamctl.optimizer.warmup import load_cached, parts_for
 from beamctl.settings.sectors import sector
 from beamctl.values import number, whole
 
@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
     _check_outputs(args)
 
     progress = Progress()
-    if not is_cached("exact" if args.method == "exact" else "codes"):
+    if load_cached(*parts_for(Options(1, request.get("method", "cyclic")))):
         progress.tell("compiling the solver, once; `beamctl compile` does this ahead of time")
     limit = "" if args.budget_ms else " (--budget-ms limits it)"
     with progress.during(f"searching{limit}"):

@@ -63,7 +63,7 @@ class Job(NamedTuple):
 
 def is_quick(options: Options, budget_ms: float) -> bool:
     """Whether a solve is sure to end so soon that nothing need happen meanwhile."""
-    return budget_ms <= QUICK_MS and options.method == "cyclic" and options.solver == "native"
+    return budget_ms <= QUICK_MS and options.quick
 
 
 class Solution(NamedTuple):

@@ -1,4 +1,4 @@
-"""Turns the controller's jobs into solutions, through the warm-started planner."""
+"""Turns the controller's jobs into solutions, through the warm-started engine."""
 
 from dataclasses import replace
 
@@ -7,17 +7,17 @@ import numpy as np
 from beamctl.control.jobs import Job, Solution
 from beamctl.model.array import Array
 from beamctl.optimizer.budget import Budget
+from beamctl.optimizer.engine import Engine
 from beamctl.optimizer.options import Options
-from beamctl.optimizer.planner import Planner
 
 
 class Solver:
-    """For one thread at a time, but a muted job never touches the planner."""
+    """For one thread at a time, but a muted job never touches the engine."""
 
     def __init__(self, array: Array, options: Options) -> None:
         if not array.usable:
             array = replace(array, failed=())
-        self._planner = Planner(array, options)
+        self._engine = Engine(array, options)
         self._array, self._options = array, options
 
     def is_set_up_for(self, job: Job) -> bool:
@@ -27,9 +27,9 @@ class Solver:
         if job.goal is None:
             return silence(job)
         if not self.is_set_up_for(job):
-            self._planner.configure(job.array, job.options)
+            self._engine.configure(job.array, job.options)
             self._array, self._options = job.array, job.options
-        design, waveform = self._planner.plan(job.goal, budget)
+        design, waveform = self._engine.plan(job.goal, budget)
         return Solution(
             design.mask,
             design.covariance,
@@ -45,10 +45,10 @@ class Solver:
 
     def refine(self, budget: Budget) -> bool:
         """Search for a better mask for the next job. False once there is no more to gain."""
-        return self._planner.refine(budget)
+        return self._engine.refine(budget)
 
     def reset(self) -> None:
-        self._planner.reset()
+        self._engine.reset()
 
 
 def silence(job: Job) -> Solution:

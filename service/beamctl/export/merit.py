@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamctl.errors import InputError
-from beamctl.export.duality import mask_bound
 from beamctl.model.array import decibels
 from beamctl.model.results import Design, Waveform
 
@@ -91,9 +90,9 @@ def even_power(design: Design) -> float:
 
 
 def _optimality_gap(design: Design) -> float:
-    if design.cost <= _ROUNDING * design.alpha**2:
+    if design.relative_error <= _ROUNDING:
         return 0.0
-    bound = mask_bound(design) if design.lower_bound is None else design.lower_bound
+    bound = design.problem.mask_bound(design) if design.lower_bound is None else design.lower_bound
     return max(1 - bound / design.cost, 0.0)
 
 

@@ -1,12 +1,12 @@
 """Warnings for a design that is not what its user can have meant, each with its likely cause."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from beamctl.model.array import Array
 from beamctl.model.goal import Beam, Goal
+from beamctl.model.results import Design
 
 LEAST_GAIN_DB = -0.05  # a gain that rounds to 0.0 dB passes
 
@@ -14,41 +14,58 @@ _MOST_NAMED = 4
 _ENDFIRE_DEG = 65.0
 
 
-def goal_warnings(goal: Goal) -> tuple[str, ...]:
-    return tuple(
+def design_warnings(design: Design) -> tuple[str, ...]:
+    raising = [
         f"the quiet sector from {sector.from_deg:g}° to {sector.to_deg:g}° has a weight of "
         f"{sector.weight:g}, which raises its level: a weight above 1 lowers it"
-        for sector in goal.quiet
+        for sector in design.problem.goal.quiet
         if sector.weight < 1
-    )
+    ]
+    return (*raising, *_weak_targets(design, design.gain_db, ""))
 
 
-def code_warnings(array: Array, goal: Goal, phase_bits: int) -> tuple[str, ...]:
-    """Real signals have an even pattern, unless the elements' own phases break the symmetry."""
-    azimuths_deg = [beam.azimuth_deg for beam in goal.beams]
-    if phase_bits > 1 or np.allclose(sorted(azimuths_deg), sorted(-at for at in azimuths_deg)):
-        return ()
-    if np.ptp(array.leftover_steps(1)) > 0.25:
-        return ("with one phase bit, half of each beam's power goes astray: use 2 bits or more",)
-    return (
-        "with one phase bit, each beam has a mirror image at minus its azimuth, "
-        "which takes half of its power: use 2 bits or more",
-    )
-
-
-def gain_warnings(
-    array: Array, goal: Goal, mask: ArrayLike, gains_db: Iterable[float], cause: str = ""
+def code_warnings(
+    design: Design, length: int, phase_bits: int, gains_db: Sequence[float]
 ) -> tuple[str, ...]:
+    """What the codes add to the design's own warnings."""
+    warnings = _mirroring(design) if phase_bits == 1 else []
+    if min(gains_db, default=0.0) < LEAST_GAIN_DB:
+        lost = np.where(np.less(design.gain_db, LEAST_GAIN_DB), 0.0, gains_db).tolist()
+        cause = (
+            f"codes of {length} samples and {phase_bits} bits do not reach the design's gain; "
+            "allow more of either, or more time"
+        )
+        warnings += _weak_targets(design, lost, cause)
+    return tuple(warnings)
+
+
+def _mirroring(design: Design) -> list[str]:
+    """Real signals have an even pattern, unless the elements' own phases break the symmetry."""
+    azimuths_deg = np.sort(design.problem.target_deg)
+    if np.allclose(azimuths_deg, -azimuths_deg[::-1]):
+        return []
+    if np.ptp(design.problem.array.leftover_steps(1)) > 0.25:
+        return ["with one phase bit, half of each beam's power goes astray: use 2 bits or more"]
+    return [
+        "with one phase bit, each beam has a mirror image at minus its azimuth, "
+        "which takes half of its power: use 2 bits or more"
+    ]
+
+
+def _weak_targets(design: Design, gains_db: Sequence[float], cause: str) -> list[str]:
     """One for each target that gets less than from no beam at all. `cause` overrides the guess."""
+    if min(gains_db, default=0.0) >= LEAST_GAIN_DB:
+        return []
+    array, goal, on = design.problem.array, design.problem.goal, np.flatnonzero(design.mask)
     weak = [pair for pair in zip(goal.beams, gains_db, strict=True) if pair[1] < LEAST_GAIN_DB]
     warnings = [
         f"the target at {beam.azimuth_deg:z.0f}° gets {gain_db:.1f} dB, less than with no beam: "
-        + (cause or _likely_cause(array, goal, np.flatnonzero(mask).tolist(), beam))
+        + (cause or _likely_cause(array, goal, on.tolist(), beam))
         for beam, gain_db in weak[:_MOST_NAMED]
     ]
     if len(weak) > _MOST_NAMED:
         warnings.append(f"{len(weak) - _MOST_NAMED} more of the targets get less than 0 dB")
-    return tuple(warnings)
+    return warnings
 
 
 def _likely_cause(array: Array, goal: Goal, on: list[int], beam: Beam) -> str:

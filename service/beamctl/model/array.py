@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from beamctl.errors import InputError
 from beamctl.model.checks import MAX_APERTURE_WAVELENGTHS, MAX_ELEMENTS, number, whole
+from beamctl.model.directions import sines
 
 # Power hides between grid points when the step exceeds this, divided by the aperture.
 _GRID_STEP_DEG_WAVELENGTHS = 11.25
@@ -149,10 +150,12 @@ class Array:
         per_degree = math.ceil(self.aperture_wavelengths / _GRID_STEP_DEG_WAVELENGTHS)
         return np.arange(-90.0 * per_degree, 90 * per_degree + 1) / per_degree
 
-    def steering(self, azimuth_deg: ArrayLike) -> NDArray[np.complex128]:
-        """`a_m(θ) = gain_m · exp(+j2π x_m sin θ)`, one column for each azimuth: `(M, K)`."""
-        sines = np.sin(np.radians(np.atleast_1d(np.asarray(azimuth_deg, dtype=float))))
-        phases = np.exp(2j * np.pi * np.outer(self.signed_positions, sines))
+    def steering(
+        self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0
+    ) -> NDArray[np.complex128]:
+        """`a_m = gain_m · exp(+j2π x_m u)`, one column for each direction: `(M, K)`."""
+        u, _ = sines(azimuth_deg, elevation_deg)
+        phases = np.exp(2j * np.pi * np.outer(self.signed_positions, u))
         return np.asarray(self.amplitudes[:, None] * phases, dtype=np.complex128)
 
     def pattern(self, covariance: ArrayLike, azimuth_deg: ArrayLike) -> NDArray[np.float64]:

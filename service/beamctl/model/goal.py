@@ -1,7 +1,7 @@
 """What the transmit pattern should look like: beams, quiet sectors and a floor."""
 
 import math
-from dataclasses import MISSING, dataclass
+from dataclasses import MISSING, dataclass, field
 
 from beamctl.model.limits import LEAST_WEIGHT, MAX_QUIET_SECTORS, MAX_TARGETS, MAX_WEIGHT
 from beamctl.values import check_count, check_fields, declare, number
@@ -42,6 +42,8 @@ class Beam:
     azimuth_deg: float
     width_deg: float
     weight: float = 1.0
+    id: str | int | None = field(default=None, compare=False)  # of the target that it is for
+    source: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,12 +9,18 @@ and that part must be positive semidefinite. So the best `R` is `(1 − f) R₀ 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from beamctl.model.array import Array
+from beamctl.model.directions import sines
+from beamctl.model.duality import mask_bound
 from beamctl.model.goal import Beam, Goal
+
+if TYPE_CHECKING:
+    from beamctl.model.results import Design
 
 EDGE_DEG = 1e-9  # a grid point this near the edge of a beam or sector is inside it
 FADE_FROM, FADE_TO = 1.0, 1.5  # separations, in resolutions, over which a cross term fades in
@@ -25,6 +31,9 @@ CORE, SKIRT = 0.5, 0.5
 
 @dataclass(frozen=True)
 class Problem:
+    """A goal on an array, with the cost of the objective `pattern`. Other objectives extend it."""
+
+    objective: ClassVar[str] = "pattern"
     array: Array
     goal: Goal
 
@@ -55,11 +64,11 @@ class Problem:
         Targets that the array cannot tell apart can only be decorrelated by nulling both, so
         their term fades out. That includes a target on another's grating lobe.
         """
-        sines = np.sin(np.radians(self.target_deg))
-        apart = np.abs(sines[:, None] - sines)[..., None] - [0, *self.array.aliases[:, 0]]
+        u = sines(self.target_deg)[0]
+        apart = np.abs(u[:, None] - u)[..., None] - [0, *self.array.aliases[:, 0]]
         resolutions = np.abs(apart).min(axis=-1) * self.array.aperture_wavelengths
         ramp = np.clip((resolutions - FADE_FROM) / (FADE_TO - FADE_FROM), 0, 1)
-        pairs = max(sines.size * (sines.size - 1) // 2, 1)
+        pairs = max(u.size * (u.size - 1) // 2, 1)
         return np.asarray(np.triu(ramp**4, 1) * self.goal.cross_weight / pairs)
 
     def evaluate(self, covariance: NDArray[np.complex128]) -> tuple[float, float]:
@@ -71,6 +80,15 @@ class Problem:
         a = self.array.steering(self.target_deg)
         cross = np.sum(self.pair_weights * np.abs(a.conj().T @ shaped @ a) ** 2)
         return float(np.mean(w * (pattern - alpha * phi) ** 2) + cross), alpha
+
+    def evaluate_uncorrelated(self, mask: NDArray[np.int64]) -> tuple[float, float]:
+        """`evaluate` for uncorrelated signals, when the goal has no beam and no quiet sector."""
+        level = self.array.power / self.array.elements * (1 - self.goal.search_floor)
+        return 0.0, level * float(mask @ self.array.amplitudes**2)
+
+    def mask_bound(self, design: "Design") -> float:
+        """A cost that no covariance on the design's mask can beat."""
+        return mask_bound(design)
 
     def add_floor(self, covariance: NDArray[np.complex128]) -> NDArray[np.complex128]:
         """Turn a covariance designed with no floor into one that keeps the goal's floor."""
@@ -95,11 +113,11 @@ class Problem:
         if not aliases.size:
             return shape
         edges_deg = np.clip(beam.azimuth_deg + beam.width_deg * np.array([-0.5, 0, 0.5]), -90, 90)
-        low, centre, high = np.sin(np.radians(edges_deg))
-        sines, core = np.sin(np.radians(self.array.grid_deg)), CORE * aliases[0, 0] / 2
-        shape[np.abs(sines - centre) > core + EDGE_DEG] *= SKIRT
+        low, centre, high = sines(edges_deg)[0]
+        u, core = sines(self.array.grid_deg)[0], CORE * aliases[0, 0] / 2
+        shape[np.abs(u - centre) > core + EDGE_DEG] *= SKIRT
         for shift, power in aliases:
-            for source in (sines - shift, sines + shift):
+            for source in (u - shift, u + shift):
                 inside = (low - EDGE_DEG <= source) & (source <= high + EDGE_DEG)
                 height = np.where(np.abs(source - centre) > core + EDGE_DEG, SKIRT, 1.0)
                 shape = np.maximum(shape, power * height * inside)

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from beamctl.model.array import decibels
 from beamctl.model.problem import Problem
 
 
@@ -37,19 +36,71 @@ class Design:
         """`J/α²`: the error relative to beam height, which compares across element counts."""
         return self.cost / self.alpha**2 if self.alpha > 0 else math.inf
 
+    @classmethod
+    def from_shape(
+        cls,
+        mask: NDArray[np.int64],
+        shape: NDArray[np.complex128],
+        spread: float,
+        problem: Problem,
+        alpha: float,
+        cost: float,
+        stop: str,
+        gain_db: tuple[float, ...],
+    ) -> "Design":
+        """A design that builds its covariance only when that is asked for."""
+        design = object.__new__(cls)
+        vars(design).update(mask=mask, shape=shape, spread=spread, problem=problem, alpha=alpha)
+        vars(design).update(cost=cost, stop=stop, gain_db=gain_db, solve_ms=0.0, method="")
+        return design
+
+    def but(self, **changes: object) -> "Design":
+        """As `dataclasses.replace`, for changes that leave the covariance as it is."""
+        design = object.__new__(type(self))
+        vars(design).update(vars(self), **changes)
+        return design
+
     @cached_property
-    def gain_db(self) -> NDArray[np.float64]:
-        """Each target's gain from the covariance. `Waveform.gain_db` is that of the codes."""
-        array = self.problem.array
-        powers = array.pattern(self.covariance, self.problem.target_deg)
-        return decibels(powers / (self.covariance.trace().real * array.ideal_amplitude**2))
+    def spread(self) -> float:
+        """The share of the power that is uncorrelated, and so goes in every direction."""
+        return float(self.problem.goal.search_floor)
+
+    @cached_property
+    def shape(self) -> NDArray[np.complex128]:
+        """`S`, with unit rows on the mask: `R = power/M · ((1 − spread) S Sᴴ + spread · mask)`."""
+        correlation = self.covariance * (self.mask.size / self.problem.array.power)
+        values, vectors = np.linalg.eigh(correlation - np.diag(self.spread * self.mask))
+        kept = values > 1e-9 * values[-1]
+        shape = vectors[:, kept] * np.sqrt(values[kept] / (1 - self.spread))
+        return np.ascontiguousarray(shape, np.complex128)
 
     @cached_property
     def factor(self) -> NDArray[np.complex128]:
         """`V`, with `M` rows, such that the covariance is `V Vᴴ`."""
-        values, vectors = np.linalg.eigh(self.covariance)
-        kept = values > 1e-12 * values[-1]
-        return np.ascontiguousarray(vectors[:, kept] * np.sqrt(values[kept]), np.complex128)
+        level = self.problem.array.power / self.mask.size
+        factor = math.sqrt(level * (1 - self.spread)) * self.shape
+        if not self.spread:
+            return factor
+        even = math.sqrt(level * self.spread) * np.eye(self.mask.size).compress(self.mask, axis=1)
+        return np.hstack([factor, even])
+
+    @cached_property
+    def gain_db(self) -> tuple[float, ...]:
+        """Each target's gain from the covariance. `Waveform.gain_db` is that of the codes."""
+        return tuple(self.problem.array.gain_db(self.factor, self.problem.target_deg).tolist())
+
+    def _expand(self) -> NDArray[np.complex128]:
+        level = self.problem.array.power / self.mask.size
+        covariance = self.shape @ self.shape.T.conj()
+        covariance += covariance.T.conj()  # Hermitian to the last bit
+        covariance *= level * (1 - self.spread) / 2
+        covariance.ravel()[:: self.mask.size + 1] = level * self.mask
+        return covariance
+
+
+# The field stays an argument of the constructor; this fills it in where `from_shape` left it out.
+Design.covariance = cached_property(Design._expand)  # type: ignore[assignment]
+vars(Design)["covariance"].__set_name__(Design, "covariance")
 
 
 @dataclass(frozen=True, eq=False)

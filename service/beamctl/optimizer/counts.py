@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from beamctl.model.results import Design
 from beamctl.optimizer.options import Options
+from beamctl.optimizer.timer import Timer
 
 #: Designs with a count, in a share of the time left. None once the time is up.
 Attempt = Callable[[int, float], Design | None]
@@ -15,6 +16,35 @@ Attempt = Callable[[int, float], Design | None]
 _SCAN_UP_TO = 24  # counts up to here are all tried, since the error need not fall steadily
 _MISSES = 3  # above that, this many misses in a row end the walk down
 _COLLAPSED = 0.25  # of the error of a pattern with no beam at all
+
+
+def choose(
+    solve: Callable[[int, float], Design],
+    timer: Timer,
+    until_s: float,
+    options: Options,
+    previous: NDArray[np.int64] | None,
+    most: int,
+) -> Design:
+    """Start from the count of the `previous` mask, and call `solve(count, until_s)` on others."""
+    cold = previous is None
+    start = options.active if previous is None else min(int(previous.sum()), options.active)
+    last = first = solve(start, timer.share_s(until_s, 0.25 if cold else 0.5))
+    least_s = 1e-4 + 1e-7 * first.mask.size**2  # a shorter solve is not worth starting
+
+    def attempt(count: int, share: float) -> Design | None:
+        nonlocal last
+        if last.stop == "interrupted" or until_s - timer.elapsed_s < least_s:
+            return None
+        last = solve(count, timer.share_s(until_s, share))
+        return last
+
+    switch_gain = 0.0 if cold else options.switch_gain
+    if options.penalty is not None:
+        best = by_penalty(attempt, first, options, most, switch_gain)
+    else:
+        best = by_error(attempt, first, options, cold, switch_gain)
+    return best.but(stop="interrupted") if last.stop == "interrupted" else best
 
 
 def by_penalty(
@@ -28,14 +58,14 @@ def by_penalty(
         key=lambda count: (count != options.active, count != 1, abs(count - start)),
     )
     for done, count in enumerate(others):
-        toll = penalty * abs(count - options.active)
-        if toll >= lowest:
+        charge = penalty * abs(count - options.active)
+        if charge >= lowest:
             continue
         design = attempt(count, 1 / min(len(others) - done, 12))
         if design is None:
-            return replace(best, stop=_stop_early(best))
-        if design.cost + toll < lowest:
-            best, lowest = design, design.cost + toll
+            return best.but(stop="budget")
+        if design.cost + charge < lowest:
+            best, lowest = design, design.cost + charge
     return best
 
 
@@ -61,7 +91,7 @@ def by_error(
         finished = False
     met = [count for count in designs if meets(count)]
     best = designs[min(met)] if met else min(designs.values(), key=lambda d: d.relative_error)
-    return best if finished else replace(best, stop=_stop_early(best))
+    return best if finished else best.but(stop="budget")
 
 
 def _walk(meets: Callable[[int], bool], start: int, most: int, cold: bool) -> None:
@@ -75,10 +105,6 @@ def _walk(meets: Callable[[int], bool], start: int, most: int, cold: bool) -> No
         misses = 0 if meets(count) else misses + 1
         if misses >= _MISSES and (count > _SCAN_UP_TO or not cold):
             break
-
-
-def _stop_early(design: Design) -> str:
-    return "interrupted" if design.stop == "interrupted" else "budget"
 
 
 def count_warnings(design: Design, options: Options) -> tuple[str, ...]:

@@ -1,65 +1,92 @@
 """How to design: the method, the number of elements and the form of the codes."""
 
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass
+from typing import NamedTuple
 
 from beamctl.errors import InputError
 from beamctl.model.array import Array
 from beamctl.model.limits import MAX_CODE_LENGTH, MAX_ELEMENTS, MAX_PHASE_BITS
-from beamctl.values import number, whole
+from beamctl.optimizer.objectives import OBJECTIVES
+from beamctl.values import check_fields, declare, number, whole
 
-METHODS = ("cyclic", "exact", "paper", "admm")
+
+class Method(NamedTuple):
+    """A way to choose the mask."""
+
+    module: str | None = None  # whose `solve` does it through cvxpy; None for the searcher
+    proves: bool = False  # it visits every mask, and gives a lower bound
+    weighs_count: bool = False  # it applies a penalty itself
+
+
+METHODS = {
+    "cyclic": Method(),
+    "exact": Method(proves=True),
+    "paper": Method("beamctl.optimizer.reference.paper", weighs_count=True),
+    "admm": Method("beamctl.optimizer.reference.admm"),
+}
 SOLVERS = ("native", "clarabel", "scs")
 
 
 @dataclass(frozen=True, slots=True)
 class Options:
-    """`active` is `N`. `penalty` (ρ) minimises `J + ρ·|count − N|` over the count as well, and
-    `max_error` takes the fewest elements, `N` at most, whose `J/α²` is under it.
+    """Everything about a design that is neither the array nor the goal."""
 
-    `solver` does the covariance step: `native` is the compiled one, and the others go through
-    cvxpy. `real_covariance` and `real_cross_term` restore the paper's forms, for `paper` and
-    `admm`. `mask` fixes the selection.
-    """
-
-    active: int
+    active: int = declare(MISSING, whole(1, MAX_ELEMENTS))
     method: str = "cyclic"
     solver: str = "native"
+    """Solves a mask's covariance: `native` is compiled, and the others go through cvxpy."""
     mask: tuple[int, ...] | None = None
-    penalty: float | None = None
-    max_error: float | None = None
-    switch_gain: float = 0.0
-    seed: int = 0
+    """Fixes the selection."""
+    penalty: float | None = declare(None, number(0))
+    """ρ: minimise `J + ρ·|count − active|` over the count as well."""
+    max_error: float | None = declare(None, number(0, above=True))
+    """Take the fewest elements, `active` at most, whose `J/α²` is under this."""
+    switch_gain: float = declare(0.0, number(0, 1))
+    seed: int = declare(0, whole(0, 2**63 - 1))
     real_covariance: bool = False
+    """This and `real_cross_term` restore the paper's forms, in the methods that use cvxpy."""
     real_cross_term: bool = False
-    length: int = 64
-    phase_bits: int = 6
+    length: int = declare(64, whole(1, MAX_CODE_LENGTH))
+    phase_bits: int = declare(6, whole(1, MAX_PHASE_BITS))
+    objective: str = "pattern"
 
     def __post_init__(self) -> None:
-        whole(1, MAX_ELEMENTS)("active", self.active)
-        if self.method not in METHODS:
-            raise InputError(f"method must be one of {', '.join(METHODS)}, not {self.method!r:.40}")
-        if self.solver not in SOLVERS:
-            if str(self.solver).lower() == "ecos":
-                raise InputError(
-                    "solver: ECOS has no semidefinite cone, so it cannot solve for the "
-                    "covariance; use native, clarabel or scs"
-                )
-            raise InputError(f"solver must be one of {', '.join(SOLVERS)}, not {self.solver!r:.40}")
-        if self.penalty is not None:
-            number(0)("penalty", self.penalty)
-        if self.max_error is not None:
-            number(0, above=True)("max_error", self.max_error)
+        check_fields(self)
+        if str(self.solver).lower() == "ecos":
+            raise InputError(
+                "solver: ECOS has no semidefinite cone, so it cannot solve for the "
+                "covariance; use native, clarabel or scs"
+            )
+        for name, known in (("method", METHODS), ("solver", SOLVERS), ("objective", OBJECTIVES)):
+            if not isinstance(value := getattr(self, name), str) or value not in known:
+                raise InputError(f"{name} must be one of {', '.join(known)}, not {value!r:.40}")
         if (self.mask, self.penalty, self.max_error).count(None) < 2:
             raise InputError("mask, penalty and max_error each set the element count: give one")
-        if (self.real_covariance or self.real_cross_term) and self.method not in ("paper", "admm"):
+        if (self.real_covariance or self.real_cross_term) and not METHODS[self.method].module:
             raise InputError("real_covariance and real_cross_term need method paper or admm")
-        number(0, 1)("switch_gain", self.switch_gain)
-        whole(0, 2**63 - 1)("seed", self.seed)
-        whole(1, MAX_CODE_LENGTH)("length", self.length)
-        whole(1, MAX_PHASE_BITS)("phase_bits", self.phase_bits)
+        objective = OBJECTIVES[self.objective]
+        for name in objective.refuses:
+            if getattr(self, name) != self.__dataclass_fields__[name].default:
+                raise InputError(f"{name} makes no sense with objective {self.objective}")
+        if self.method not in (objective.methods or METHODS):
+            raise InputError(f"method {self.method} cannot serve objective {self.objective}")
+
+    @property
+    def compiled(self) -> bool:
+        """Whether it runs without cvxpy, which cannot be stopped on time."""
+        return self.solver == SOLVERS[0] and not METHODS[self.method].module
+
+    @property
+    def quick(self) -> bool:
+        """Whether it suits a short budget: compiled, and no proof."""
+        return self.compiled and not METHODS[self.method].proves
 
     def check(self, array: Array) -> None:
         """Refuse a request that `array` cannot meet."""
+        if array.elements > (most := OBJECTIVES[self.objective].most_elements):
+            raise InputError(
+                f"objective {self.objective} takes up to {most} elements, not {array.elements}"
+            )
         if self.mask is not None:
             if len(self.mask) != array.elements:
                 raise InputError(f"mask has {len(self.mask)} entries for {array.elements} elements")

@@ -2,34 +2,44 @@
 
 import math
 from functools import cache
+from importlib import import_module
 
 from beamctl.model.array import Array
 from beamctl.model.goal import Beam, Goal
-from beamctl.model.problem import Problem
 from beamctl.optimizer.budget import Budget
-from beamctl.optimizer.codes import Synthesiser
 from beamctl.optimizer.kernels.cache import NotCached, cached_only
-from beamctl.optimizer.kernels.finish import take_slot
-from beamctl.optimizer.native import Solver
-from beamctl.optimizer.options import Options
+from beamctl.optimizer.objectives import OBJECTIVES
+from beamctl.optimizer.options import METHODS, Options
+from beamctl.optimizer.searcher import new_searcher
+from beamctl.optimizer.timer import Timer
 
-_EXERCISES = {
-    "fixed": Options(2, mask=(1, 0, 1)),
-    "search": Options(2),
-    "codes": Options(2),
-    "exact": Options(2, method="exact"),
+_GIVEN = (1, 0, 1)
+_STAGES: dict[str, list[tuple[int, ...] | None]]  # with the masks that exercise each
+_STAGES = {"fixed": [_GIVEN], "search": [None], "codes": [None], "proof": [None, _GIVEN]}
+
+
+def _part(objective: str, stage: str) -> str:
+    return stage if objective == next(iter(OBJECTIVES)) else f"{objective} {stage}"
+
+
+#: The kernels load in parts, so that a call waits only for those that it runs.
+PARTS = {
+    _part(objective, stage): (objective, stage) for objective in OBJECTIVES for stage in _STAGES
 }
-PARTS = tuple(_EXERCISES)
 
 
-def planner_parts(method: str) -> tuple[str, ...]:
-    """What a service with this method runs."""
-    return ("search", "codes", "exact") if method == "exact" else ("search", "codes")
+def parts_for(options: Options, *, codes: bool = True) -> tuple[str, ...]:
+    method, stages = METHODS[options.method], ["codes"] * codes
+    if not method.module:
+        stages += ["search" if options.mask is None else "fixed"] + ["proof"] * method.proves
+    return tuple(_part(options.objective, stage) for stage in stages)
 
 
-def is_cached(part: str) -> bool:
-    """False if `load_kernels(part)` must compile, which takes a while and deserves a message."""
-    return load_cached(part) is None
+def prepare(options: Options, *, codes: bool = True) -> None:
+    """Load all that `options` will run."""
+    load_kernels(*parts_for(options, codes=codes))
+    if not options.compiled:
+        import_module(METHODS[options.method].module or "beamctl.optimizer.reference.sdp")
 
 
 def load_cached(*parts: str) -> str | None:
@@ -45,15 +55,17 @@ def load_cached(*parts: str) -> str | None:
 @cache
 def load_kernels(*parts: str) -> None:
     """Run a tiny problem through each of the named `PARTS`."""
-    problem = Problem(Array((0.0, 0.5, 1.0)), Goal((Beam(10.0, 40.0),)))
-    solver = Solver(problem.array)
-    for part in parts:
-        solver.tables.start(Budget())
-        solver.tables.set_goal(problem.goal)
-        design = solver.solve(problem, _EXERCISES[part], 2, math.inf)
-        if part == "exact":
-            solver.solve(problem, Options(2, method="exact", mask=(1, 0, 1)), 2, math.inf)
-        if part == "codes":
-            pool = solver.selection(2).pool
-            take_slot(solver.tables.model, pool, pool.on_air)
-            Synthesiser(solver.tables, 4, 6).synthesise(design, math.inf)
+    array, timer = Array((0.0, 0.5, 1.0)), Timer()
+    for objective, stage in map(PARTS.__getitem__, parts):
+        for mask in _STAGES[stage]:
+            bits = 2 if stage == "codes" else 6  # coarse codes run the most kernels
+            options = Options(2, mask=mask, length=4, phase_bits=bits, objective=objective)
+            searcher = new_searcher(array, options, timer)
+            timer.start(Budget(repeatable=True))
+            searcher.set_goal(OBJECTIVES[objective].statement(array, Goal((Beam(10.0, 40.0),))))
+            if stage == "proof":
+                searcher.prove(2, math.inf, None)
+            elif stage == "codes":
+                searcher.synthesise(searcher.search(2, math.inf), math.inf)
+            else:
+                searcher.search(2, math.inf)

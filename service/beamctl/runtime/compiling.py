@@ -11,20 +11,21 @@ from contextlib import suppress
 
 import structlog
 
+from beamctl.optimizer.kernels.clock import start_clock
 from beamctl.optimizer.kernels.jit import cache_directory
-from beamctl.optimizer.kernels.search import search
-from beamctl.optimizer.warmup import load_cached, planner_parts
+from beamctl.optimizer.options import Options
+from beamctl.optimizer.warmup import load_cached, parts_for
 
 _SCRIPT = "import sys, beamctl.optimizer.warmup as w; w.load_kernels(*sys.argv[1:])"
 
 
-def fill_cache(method: str) -> None:
+def fill_cache(options: Options) -> None:
     """Whatever the child leaves undone, the solver compiles itself, and reports why it cannot."""
-    parts = planner_parts(method)
+    parts = parts_for(options)
     if (reason := load_cached(*parts)) is None:
         return
     log = structlog.get_logger()
-    if cache_directory(search) is None:
+    if cache_directory(start_clock) is None:
         log.warning("compiling the solver, as at every start: set a writable NUMBA_CACHE_DIR")
         return
     log.info("compiling the solver; `beamctl compile` does this beforehand", reason=reason)

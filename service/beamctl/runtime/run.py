@@ -61,7 +61,7 @@ def _assemble(settings: Settings, stack: ExitStack) -> Loop:
     rounded = calibration and not corrects_phase_exactly(settings.frontend.driver)
     phases_deg = calibration.phases_deg if calibration and rounded else None
     controller = Controller(settings, saved, gains, phases_deg)
-    fill_cache(settings.design.method)
+    fill_cache(settings.build_options())
     solver = Solver(controller.array, controller.options)
 
     sockets = Sockets(settings, keys)

@@ -5,10 +5,10 @@ import pytest
 
 from beamctl.model.array import Array
 from beamctl.model.goal import Beam, Goal, QuietSector
-from beamctl.optimizer import tables
 from beamctl.optimizer.budget import Budget
+from beamctl.optimizer.engine import Engine
 from beamctl.optimizer.options import Options
-from beamctl.optimizer.planner import Planner
+from beamctl.optimizer.pattern import tables
 from support.guards import guard_bands
 
 
@@ -48,10 +48,10 @@ def test_the_kernels_stay_inside_their_buffers(seed):
         **[{}, {"method": "exact"}, {"mask": mask}, {"penalty": 0.01}][seed % 4],
     )
     with guard_bands() as buffers:
-        planner = Planner(array, options)
+        engine = Engine(array, options)
         for budget_ms in (3, 0.01, 3):
-            design, waveform = planner.plan(random_goal(random), Budget(budget_ms, True))
-            planner.refine(Budget(1, True))
+            design, waveform = engine.plan(random_goal(random), Budget(budget_ms, True))
+            engine.refine(Budget(1, True))
             on_air = array.on_air(waveform.mask, waveform.codes, waveform.phase_bits)
             cost, _ = design.problem.evaluate(on_air @ on_air.conj().T)
             assert waveform.cost == pytest.approx(cost, rel=1e-5, abs=1e-5)

@@ -92,12 +92,13 @@ import shutil, sys
 from pathlib import Path
 from beamctl.optimizer.kernels.clock import start_clock
 from beamctl.optimizer.kernels.jit import cache_directory
+from beamctl.optimizer.options import Options
 from beamctl.optimizer.warmup import load_cached
 from beamctl.runtime.compiling import fill_cache
 here = shutil.copytree(sys.argv[1], cache_directory(start_clock), dirs_exist_ok=True)
 for file in Path(here).glob("*start_clock*.nbc"):
     file.write_bytes(file.read_bytes()[:100])
-fill_cache("cyclic")
+fill_cache(Options(2))
 assert load_cached("search", "codes") is None
 """
     load_kernels("search", "codes")

@@ -12,9 +12,8 @@ import beamctl
 from beamctl.model.array import Array
 from beamctl.model.goal import Beam, Goal
 from beamctl.optimizer.budget import Budget
-from beamctl.optimizer.designer import Designer
+from beamctl.optimizer.engine import Engine as Planner
 from beamctl.optimizer.options import Options
-from beamctl.optimizer.planner import Planner
 from support import oracle
 
 ARRAY = Array(Array.uniform_positions(15))
@@ -95,7 +94,7 @@ def test_work_stops_on_the_budget_with_a_feasible_design(elements, jitter, budge
         design, _ = planner.plan(goal(targets), work(budget_ms))
         oracle.assert_feasible(design, design.mask.sum() if "penalty" in options else active)
         assert design.stop == "budget"
-        assert planner._designer.solver.tables.elapsed_s < 1.1e-3 * budget_ms
+        assert planner.timer.elapsed_s < 1.1e-3 * budget_ms
 
 
 def test_another_thread_runs_during_a_search_and_can_end_it():
@@ -114,13 +113,13 @@ def test_another_thread_runs_during_a_search_and_can_end_it():
 
 def test_a_second_search_lends_its_mask_only_if_that_is_better():
     array, scene = Array(Array.uniform_positions(40)), goal(TRACK[0])
-    hurried, patient = Designer(array), Designer(array)
-    first = hurried.design(scene, Options(25), work(0.3), 3e-4, most=25)
-    best = patient.design(scene, Options(25), work(30), 3e-2, most=25)
-    patient.solver.selection(25).adopt(hurried.solver.selection(25))
-    hurried.solver.selection(25).adopt(patient.solver.selection(25))
+    hurried, patient = Planner(array, Options(25)), Planner(array, Options(25))
+    first = hurried.design(scene, work(0.3))
+    best = patient.design(scene, work(30))
+    patient.searcher.selection(25).adopt(hurried.searcher.selection(25))
+    hurried.searcher.selection(25).adopt(patient.searcher.selection(25))
     for designer in (hurried, patient):
-        again = designer.design(scene, Options(25), work(0.3), 3e-4, most=25)
+        again = designer.design(scene, work(0.3))
         assert again.cost < 1.01 * best.cost < first.cost
 
 

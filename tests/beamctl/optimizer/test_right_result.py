@@ -12,8 +12,8 @@ from beamctl.frontend.interface import Transmission
 from beamctl.model.array import Array
 from beamctl.model.goal import Beam, Goal
 from beamctl.optimizer.budget import Budget
+from beamctl.optimizer.engine import Engine
 from beamctl.optimizer.options import Options
-from beamctl.optimizer.planner import Planner
 from support import oracle
 
 HALVES = np.arange(15) / 2
@@ -21,8 +21,8 @@ HALVES = np.arange(15) / 2
 
 def plan(targets, positions=HALVES, gains=None):
     """10 of 15 from 4 ms of counted work, which is the same on every machine."""
-    planner = Planner(Array(tuple(positions), gains=gains), Options(10))
-    return planner.plan(Goal(tuple(Beam(at, 20.0) for at in targets)), Budget(4, repeatable=True))
+    engine = Engine(Array(tuple(positions), gains=gains), Options(10))
+    return engine.plan(Goal(tuple(Beam(at, 20.0) for at in targets)), Budget(4, repeatable=True))
 
 
 def gain_db(samples, azimuth_deg, positions=None, responses=1):

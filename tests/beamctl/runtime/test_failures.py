@@ -19,7 +19,7 @@ from support.service import BEAMCTL, TIMEOUT_S, Service, wait_for
 TROUBLED = """
 import os, time
 from beamctl.cli.main import main
-from beamctl.optimizer.planner import Planner
+from beamctl.optimizer.engine import Engine as Planner
 
 def plan(self, goal, budget, plan=Planner.plan):
     azimuths = [beam.azimuth_deg for beam in goal.beams]

@@ -15,7 +15,7 @@ import os, time
 from beamctl.cli.main import main
 from beamctl.frontend.interface import Driver
 from beamctl.frontend import runner
-from beamctl.optimizer.planner import Planner
+from beamctl.optimizer.engine import Engine
 
 class Slow(Driver):
     def open(self, requirements): pass
@@ -30,14 +30,14 @@ class Slow(Driver):
         with open(os.environ["DEVICE"], "a") as file:
             print(word, file=file)
 
-def plan(self, goal, budget, plan=Planner.plan):
-    if os.environ["FAULT"] == "solver" and self._options.active == 11:
+def plan(self, goal, budget, plan=Engine.plan):
+    if os.environ["FAULT"] == "solver" and self.options.active == 11:
         raise SystemExit
     time.sleep(0.1)
     return plan(self, goal, budget)
 
 runner.make_driver = lambda *_: Slow()
-Planner.plan = plan
+Engine.plan = plan
 raise SystemExit(main())
 """
 

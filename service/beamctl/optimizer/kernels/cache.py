@@ -62,6 +62,9 @@ class _NoCache(caching.NullCache):  # type: ignore[misc]
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Any) -> None:
         super().__init__(function)
+        # One directory for all, wherever their sources are.
+        self._impl._locator = caching.FunctionCache(cache_for)._impl.locator
+        self._cache_path = self._impl.locator.get_cache_path()
         # The name covers the source, so a file's time need not: it changes in every install.
         self._cache_file = _Files(self._cache_path, self._impl.filename_base, None)
 

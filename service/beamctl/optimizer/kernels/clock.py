@@ -10,7 +10,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
-from beamctl.optimizer.kernels.struct import Ints, Record, aligned
+from beamctl.optimizer.kernels.struct import Ints, Struct, aligned
 
 MAX_WAKE_FDS = 8
 READ_EVERY_S = 3e-6  # the clock costs about 0.1 µs to read, and a poll a few times that
@@ -19,7 +19,9 @@ _SLIVER = 0.05
 _MONOTONIC, _POLLIN = time.CLOCK_MONOTONIC, select.POLLIN
 
 
-class Clock(Record):
+class Clock(Struct):
+    """The deadline of one solve, and the descriptors that can end it early."""
+
     repeatable: bool  # time is the sum of the steps' nominal durations
     woken: bool  # a wake descriptor became readable
     started_s: float
@@ -103,10 +105,11 @@ def finish_by(c: Clock, until_s: float) -> None:
 
 
 @entry
-def start_clock(c: Clock, repeatable: bool, wake_fds: Ints) -> None:
+def start_clock(c: Clock, repeatable: bool, wake_fds: Ints) -> float:
     c.repeatable, c.woken = repeatable, False
     c.started_s = c.now_s = 0.0 if repeatable else _monotonic_s(c)
     c.unread_s = c.polled_s = 0.0
     c.wake_count = len(wake_fds)
     for k in range(len(wake_fds)):
         c.wake[k] = wake_fds[k] | _POLLIN << 32
+    return c.started_s

@@ -36,20 +36,23 @@ _TABLES: dict[Any, Any] = {FloatRows: Floats, ComplexRows: Complexes, IntRows: I
 _CACHE_LINE = 64
 
 
-class Record:
-    """Declare fields by annotation: a scalar, an array or another record. All start at zero."""
+class Struct:
+    """Declare fields by annotation: a scalar, an array or another struct. All start at zero.
+
+    A subclass adds to its base's fields.
+    """
 
     _numba_type_: ClassVar[Any]
     _hints: ClassVar[dict[str, Any]]
     _layout: ClassVar[np.dtype[Any]]
 
     def __init_subclass__(cls) -> None:
-        cls._hints = dict(cls.__annotations__)
+        cls._hints = getattr(cls, "_hints", {}) | cls.__annotations__
         formats = [hint if hint in _SCALARS else np.uintp for hint in cls._hints.values()]
         cls._layout = np.dtype(list(zip(cls._hints, formats, strict=True)), align=True)
         places: Any = cls._layout.fields
         fields = {name: (places[name][1], _kind(hint)) for name, hint in cls._hints.items()}
-        cls._numba_type_ = _RecordType(cls.__name__, fields)
+        cls._numba_type_ = _StructType(cls.__name__, fields)
 
     def __init__(self) -> None:
         memory = np.zeros(1, self._layout)
@@ -66,7 +69,7 @@ class Record:
             self._slots[name] = value
             return
         vars(self)[name] = value  # keeps the memory alive
-        if isinstance(value, Record):
+        if isinstance(value, Struct):
             self._slots[name] = value._address
             return
         if value.dtype != _VECTORS[_TABLES.get(hint, hint)] or not value[:1].flags.c_contiguous:
@@ -104,17 +107,17 @@ def _kind(hint: Any) -> Any:
     return hint._numba_type_
 
 
-class _RecordType(types.Type):
+class _StructType(types.Type):
     def __init__(self, name: str, fields: dict[str, tuple[int, Any]]) -> None:
         self.fields = fields
         super().__init__(f"beamctl.{name}")
 
 
 class _Fields(AttributeTemplate):  # type: ignore[misc]
-    key = _RecordType
+    key = _StructType
 
-    def generic_resolve(self, record: _RecordType, name: str) -> Any:
-        return record.fields[name][1] if name in record.fields else None
+    def generic_resolve(self, struct: _StructType, name: str) -> Any:
+        return struct.fields[name][1] if name in struct.fields else None
 
 
 def keep_loops_rolled(builder: Any) -> None:
@@ -122,15 +125,15 @@ def keep_loops_rolled(builder: Any) -> None:
     builder.function.attributes.add("optsize")
 
 
-def _field(context: Any, b: Any, record: _RecordType, pointer: Any, name: str) -> tuple[Any, Any]:
+def _field(context: Any, b: Any, struct: _StructType, pointer: Any, name: str) -> tuple[Any, Any]:
     keep_loops_rolled(b)
-    offset, kind = record.fields[name]
+    offset, kind = struct.fields[name]
     address = b.gep(pointer, [ir.IntType(64)(offset)])
     return kind, b.bitcast(address, context.get_data_type(kind).as_pointer())
 
 
-def _get(context: Any, b: Any, record: _RecordType, pointer: Any, name: str) -> Any:
-    return context.unpack_value(b, *_field(context, b, record, pointer, name))
+def _get(context: Any, b: Any, struct: _StructType, pointer: Any, name: str) -> Any:
+    return context.unpack_value(b, *_field(context, b, struct, pointer, name))
 
 
 def _set(context: Any, b: Any, signature: Any, args: Any, name: str) -> None:
@@ -138,15 +141,15 @@ def _set(context: Any, b: Any, signature: Any, args: Any, name: str) -> None:
     context.pack_value(b, kind, context.cast(b, args[1], signature.args[1], kind), address)
 
 
-def _unbox(_record: _RecordType, instance: Any, c: Any) -> Any:
+def _unbox(_struct: _StructType, instance: Any, c: Any) -> Any:
     address = c.pyapi.object_getattr_string(instance, "_address")
     pointer = c.pyapi.long_as_voidptr(address)
     c.pyapi.decref(address)
     return NativeValue(pointer)
 
 
-register_model(_RecordType)(models.OpaqueModel)
+register_model(_StructType)(models.OpaqueModel)
 infer_getattr(_Fields)
-lower_getattr_generic(_RecordType)(_get)
-lower_setattr_generic(_RecordType)(_set)
-unbox(_RecordType)(_unbox)
+lower_getattr_generic(_StructType)(_get)
+lower_setattr_generic(_StructType)(_set)
+unbox(_StructType)(_unbox)

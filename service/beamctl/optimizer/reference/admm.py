@@ -15,9 +15,9 @@ from beamctl.model.results import Design
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.reference.alternation import (
-    Clock,
+    Allowance,
+    Alternation,
     CovarianceStep,
-    Outcome,
     all_usable,
     keep_best,
 )
@@ -33,11 +33,11 @@ def solve(problem: Problem, options: Options, budget: Budget) -> Design:
     return run(CovarianceStep(problem, options), options, budget).design
 
 
-def run(step: CovarianceStep, options: Options, budget: Budget) -> Outcome:
+def run(step: CovarianceStep, options: Options, budget: Budget) -> Alternation:
     """Alternate the SDP and ADMM, until a mask comes round again."""
     usable = all_usable(step.problem)
 
-    def masks(clock: Clock) -> Iterator[Vector]:
+    def masks(allowance: Allowance) -> Iterator[Vector]:
         program = _CopyProgram(usable, options.active)
         # An even start would stay symmetric for good on a symmetric scene.
         jitter = np.random.default_rng(options.seed).uniform(0.95, 1.05, usable.size)
@@ -45,10 +45,10 @@ def run(step: CovarianceStep, options: Options, budget: Budget) -> Outcome:
         visited = set[bytes]()
         for _ in range(MAX_CYCLES):
             visited.add(mask.tobytes())
-            terms = step.terms(mask, clock)
+            terms = step.terms(mask, allowance)
             # Beams are as high as the power allows. A free α would let the copies send nothing.
             alpha = terms.fit(mask)[1] * options.active / mask.sum()
-            relaxed = _consensus(program, terms, alpha, relaxed, clock)
+            relaxed = _consensus(program, terms, alpha, relaxed, allowance)
             mask = _round(relaxed * step.problem.array.amplitudes**2, usable, options.active)
             yield mask
             if mask.tobytes() in visited:
@@ -82,7 +82,7 @@ class _CopyProgram:
 
 
 def _consensus(
-    program: _CopyProgram, terms: Terms, alpha: float, start: Vector, clock: Clock
+    program: _CopyProgram, terms: Terms, alpha: float, start: Vector, allowance: Allowance
 ) -> Vector:
     """The mean of the copies, after scaled ADMM on `J(x, y) + μ‖x − y + u‖²`.
 
@@ -95,7 +95,7 @@ def _consensus(
         x = program.solve(_factor(terms, alpha, y) / root_mu, y - u)
         y = program.solve(_factor(terms, alpha, x) / root_mu, x + u)
         u = u + x - y
-        if np.abs([x - y, y - previous]).max() < _TOLERANCE or not clock.left_s():
+        if np.abs([x - y, y - previous]).max() < _TOLERANCE or not allowance.left_s():
             break
     return (x + y) / 2
 

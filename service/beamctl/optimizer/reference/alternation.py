@@ -21,7 +21,7 @@ _CLARABEL_UP_TO_ELEMENTS = 24
 _LEAST_SDP_S = 1.0
 
 
-class Clock:
+class Allowance:
     """A budget, counted from now. A repeatable one never runs out, as its result must not vary."""
 
     def __init__(self, budget: Budget) -> None:
@@ -49,19 +49,19 @@ class CovarianceStep:
         self._form = Form(solver, options.real_covariance, options.real_cross_term)
         self._solved: dict[bytes, Matrix] = {}
 
-    def correlation(self, mask: Vector, clock: Clock) -> Matrix:
+    def correlation(self, mask: Vector, allowance: Allowance) -> Matrix:
         key = mask.tobytes()
         if key not in self._solved:
-            limit_s = max(clock.left_s(), _LEAST_SDP_S)
+            limit_s = max(allowance.left_s(), _LEAST_SDP_S)
             self._solved[key] = solve_correlation(self.problem, mask, self._form, limit_s)
         return self._solved[key]
 
-    def terms(self, mask: Vector, clock: Clock) -> Terms:
-        return Terms(self.problem, self.correlation(mask, clock), self._form.real_cross_term)
+    def terms(self, mask: Vector, allowance: Allowance) -> Terms:
+        return Terms(self.problem, self.correlation(mask, allowance), self._form.real_cross_term)
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Alternation:
     """A design, and the outer iterations that it took."""
 
     design: Design
@@ -70,37 +70,37 @@ class Outcome:
 
 def keep_best(
     method: str,
-    masks: Callable[[Clock], Iterator[Vector]],
+    masks: Callable[[Allowance], Iterator[Vector]],
     step: CovarianceStep,
     options: Options,
     budget: Budget,
-) -> Outcome:
+) -> Alternation:
     """Take one mask from each cycle of a method, and return the best with its own covariance.
 
     The first cycle runs whatever the budget, since there is no design before it ends.
     """
-    clock = Clock(budget)
+    allowance = Allowance(budget)
     fixed = options.mask is not None
     scored = []
-    for mask in [np.array(options.mask, dtype=float)] if fixed else masks(clock):
-        cost = step.terms(mask, clock).fit(mask)[0] * float(step.problem.array.handicap(mask))
+    for mask in [np.array(options.mask, dtype=float)] if fixed else masks(allowance):
+        cost = step.terms(mask, allowance).fit(mask)[0] * float(step.problem.array.handicap(mask))
         scored.append((cost + (options.penalty or 0) * abs(mask.sum() - options.active), mask))
-        if not clock.left_s():
+        if not allowance.left_s():
             break
     _, best = min(scored, key=lambda entry: entry[0])
-    covariance = to_covariance(step.problem, best, step.correlation(best, clock))
+    covariance = to_covariance(step.problem, best, step.correlation(best, allowance))
     cost, alpha = step.problem.evaluate(covariance)
     design = Design(
         mask=best.astype(np.int64),
         covariance=covariance,
         alpha=alpha,
         cost=cost,
-        solve_ms=1e3 * clock.used_s(),
-        stop="converged" if clock.left_s() else "budget",
+        solve_ms=1e3 * allowance.used_s(),
+        stop="converged" if allowance.left_s() else "budget",
         method=method,
         problem=step.problem,
     )
-    return Outcome(design, len(scored))
+    return Alternation(design, len(scored))
 
 
 def all_usable(problem: Problem) -> Vector:

@@ -13,9 +13,9 @@ from beamctl.model.results import Design
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.reference.alternation import (
-    Clock,
+    Allowance,
+    Alternation,
     CovarianceStep,
-    Outcome,
     all_usable,
     keep_best,
 )
@@ -32,7 +32,7 @@ def solve(problem: Problem, options: Options, budget: Budget) -> Design:
 
 def run(
     step: CovarianceStep, options: Options, budget: Budget, start: Matrix | None = None
-) -> Outcome:
+) -> Alternation:
     """Table I: the SDP, then the greedy search, until a mask comes round again.
 
     The table never reads its initial covariance. A correlation given as `start` is read: it
@@ -43,14 +43,14 @@ def run(
         usable, options.active, options.penalty, np.random.default_rng(options.seed)
     )
 
-    def masks(clock: Clock) -> Iterator[Vector]:
+    def masks(allowance: Allowance) -> Iterator[Vector]:
         mask, visited = usable, set[bytes]()
         for cycle in range(MAX_CYCLES):
             if cycle == 0 and start is not None:
                 terms = Terms(step.problem, start, options.real_cross_term)
             else:
                 visited.add(mask.tobytes())
-                terms = step.terms(mask, clock)
+                terms = step.terms(mask, allowance)
             mask = search.choose(terms, alpha=terms.fit(mask)[1])
             yield mask
             if mask.tobytes() in visited:

@@ -67,16 +67,14 @@ def solve_correlation(
         )
     correlation = np.eye(mask.size, dtype=np.complex128)
     if on.size > 1:
-        amplitudes = problem.array.amplitudes[on]
-        block = _solve_block(problem, on, amplitudes / np.linalg.norm(amplitudes), form, limit_s)
-        correlation[np.ix_(on, on)] = repair(block)
+        correlation[np.ix_(on, on)] = repair(_solve_block(problem, on, form, limit_s))
     return correlation
 
 
 def _solve_block(
-    problem: Problem, on: NDArray[np.intp], gains: NDArray[np.float64], form: Form, limit_s: float
+    problem: Problem, on: NDArray[np.intp], form: Form, limit_s: float
 ) -> NDArray[np.complex128]:
-    """`C` on the elements `on`, whose `gains` have unit norm so that the pattern is of order 1."""
+    """`C` on the elements `on`."""
     size = on.size
     real = cp.Variable((size, size), symmetric=True)
     rows, columns = np.triu_indices(size, 1)
@@ -87,10 +85,9 @@ def _solve_block(
         upper = cp.vec_to_upper_tri(imaginary, strict=True)
         cone = cp.bmat([[real, upper.T - upper], [upper - upper.T, real]])
     entries = cp.hstack([real[rows, columns], imaginary])
-    positions = problem.array.signed_positions[on]
-    cost = _pattern_term(problem, positions, gains, entries)
+    cost = _pattern_term(problem, on, entries)
     if problem.pair_weights.any():
-        cost += _cross_term(problem, positions, gains, entries, form.real_cross_term)
+        cost += _cross_term(problem, on, entries, form.real_cross_term)
     program = cp.Problem(cp.Minimize(cost), [cp.diag(real) == 1, cone >> 0])
     solved = solve_conic(program, form.solver.upper(), **_settings(form.solver, limit_s))
     block = np.eye(size, dtype=np.complex128)
@@ -101,15 +98,23 @@ def _solve_block(
     return block
 
 
-def _pattern_term(
-    problem: Problem, positions: NDArray[np.float64], gains: NDArray[np.float64], entries: Any
-) -> Any:
-    """`P(θ) = 1 + 2 Re Σ_d r_d exp(j2π d sin θ)`, where `r_d` sums `C` over separation `d`."""
-    rows, columns = np.triu_indices(positions.size, 1)
-    lags, index = np.unique(np.round(positions[columns] - positions[rows], 9), return_inverse=True)
-    gather = scipy.sparse.csr_array((gains[rows] * gains[columns], (index, np.arange(rows.size))))
-    phases = 2 * np.pi * np.outer(np.sin(np.radians(problem.array.grid_deg)), lags)
-    basis = np.column_stack([2 * np.cos(phases), -2 * np.sin(phases), np.ones(len(phases))])
+def _steering(problem: Problem, on: NDArray[np.intp], azimuth_deg: ArrayLike) -> NDArray[Any]:
+    """A row for each direction, scaled so that the pattern is of order 1."""
+    array = problem.array
+    return np.asarray(array.steering(azimuth_deg)[on].T / np.linalg.norm(array.amplitudes[on]))
+
+
+def _pattern_term(problem: Problem, on: NDArray[np.intp], entries: Any) -> Any:
+    """`P = ‖a‖² + 2 Re Σ_{i<j} conj(a_i) a_j C_ij`. Pairs of one separation share a term."""
+    rows, columns = np.triu_indices(on.size, 1)
+    positions, gains = problem.array.signed_positions[on], problem.array.amplitudes[on]
+    apart = np.round(positions[columns] - positions[rows], 9)
+    _, first, index = np.unique(apart, return_index=True, return_inverse=True)
+    products = gains[rows] * gains[columns]
+    gather = scipy.sparse.csr_array((products / (gains @ gains), (index, np.arange(rows.size))))
+    a = _steering(problem, on, problem.array.grid_deg)
+    waves = 2 * a[:, rows[first]].conj() * a[:, columns[first]] * (gains @ gains / products[first])
+    basis = np.column_stack([waves.real, -waves.imag, (abs(a) ** 2).sum(axis=1)])
 
     roots = np.sqrt(problem.weights / problem.weights.size)
     goal = roots * problem.desired / (np.linalg.norm(roots * problem.desired) or 1.0)
@@ -123,18 +128,12 @@ def _pattern_term(
     return cp.sum_squares(factor[:, :-1] @ (sums @ entries) + factor[:, -1])
 
 
-def _cross_term(
-    problem: Problem,
-    positions: NDArray[np.float64],
-    gains: NDArray[np.float64],
-    entries: Any,
-    real_part: bool,
-) -> Any:
+def _cross_term(problem: Problem, on: NDArray[np.intp], entries: Any, real_part: bool) -> Any:
     """`Σ c_pq |a_pᴴ C a_q|²`, or the same of the real parts alone."""
     p, q = np.nonzero(problem.pair_weights)
-    a = gains * np.exp(2j * np.pi * np.outer(np.sin(np.radians(problem.target_deg)), positions))
+    a = _steering(problem, on, problem.target_deg)
     left, right = np.sqrt(problem.pair_weights[p, q])[:, None] * a[p].conj(), a[q]
-    rows, columns = np.triu_indices(positions.size, 1)
+    rows, columns = np.triu_indices(on.size, 1)
     above, below = left[:, rows] * right[:, columns], left[:, columns] * right[:, rows]
     terms = np.column_stack([above + below, 1j * (above - below), (left * right).sum(axis=1)])
     factor = terms.real if real_part else np.vstack([terms.real, terms.imag])

@@ -1,25 +1,25 @@
 """The search for the best mask of one size, carried from goal to goal."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from beamctl.optimizer.kernels.enumeration import Tour, enumerate_masks
-from beamctl.optimizer.kernels.pool import EMPTY, SEEN_SLOTS, WALKER, Pool, best_slot
-from beamctl.optimizer.kernels.relaxation import ONE_SIDED, relaxed_bound
-from beamctl.optimizer.kernels.search import RESTART_WORK, search
+from beamctl.optimizer.kernels.pattern.enumeration import Tour, enumerate_masks
+from beamctl.optimizer.kernels.pattern.pool import EMPTY, SEEN_SLOTS, WALKER, Pool, best_slot
+from beamctl.optimizer.kernels.pattern.relaxation import ONE_SIDED, relaxed_bound
+from beamctl.optimizer.kernels.pattern.search import RESTART_WORK, search
 from beamctl.optimizer.kernels.struct import aligned
-from beamctl.optimizer.tables import Tables
+from beamctl.optimizer.pattern.tables import Tables
+from beamctl.optimizer.searcher import Progress
 
-#: Told the masks visited, their number, and the best cost so far.
-Progress = Callable[[int, int, float], None]
 _SLICE_S = 0.2  # Python gets control this often, for progress and Ctrl-C
 
 
 class Selection:
+    """Owns the `Pool` of one size of mask."""
+
     def __init__(self, tables: Tables, count: int) -> None:
-        self._tables, array = tables, tables.array
+        self._tables, self.timer, array = tables, tables.timer, tables.array
         usable = len(array.usable)
         self.masks = math.comb(usable, count)
         # Each mask in the pool is solved again for a new goal, which a large array cannot afford.
@@ -30,7 +30,7 @@ class Selection:
         pool.count, pool.size, pool.first_cycles = count, size, ONE_SIDED
         pool.least_weakness = np.sort(array.weakness[list(array.usable)])[:count].sum()
         pool.state, pool.key = aligned(2, size, dtype=int)
-        pool.cost, pool.toll = aligned(size), np.ones(size)
+        pool.cost, pool.codes_ratio = aligned(size), np.ones(size)
         pool.members = aligned(size, usable, dtype=int)
         pool.factor = aligned(size, tables.factor_size)
         pool.seen = aligned(SEEN_SLOTS, dtype=int)
@@ -53,14 +53,14 @@ class Selection:
 
     def search(self, new_goal: bool, until_s: float) -> bool:
         """Look for a better mask. True if the search stopped because it no longer improves."""
-        model = self._tables.model
+        fit = self._tables.fit
         if until_s < 2 * _SLICE_S:
-            return search(model, self.pool, new_goal, until_s, self._patience)
+            return search(fit, self.pool, new_goal, until_s, self._patience)
         while True:
-            slice_s = min(self._tables.elapsed_s + _SLICE_S * (5 if new_goal else 1), until_s)
-            if search(model, self.pool, new_goal, slice_s, self._patience):
+            slice_s = min(self.timer.elapsed_s + _SLICE_S * (5 if new_goal else 1), until_s)
+            if search(fit, self.pool, new_goal, slice_s, self._patience):
                 return True
-            if slice_s == until_s or model.clock.woken:
+            if slice_s == until_s or fit.clock.woken:
                 return False
             new_goal = False
 
@@ -69,22 +69,32 @@ class Selection:
 
         Costs are in the kernels' units.
         """
-        tables, pool, model = self._tables, self.pool, self._tables.model
+        timer, pool, fit = self.timer, self.pool, self._tables.fit
+        if progress:
+            progress(0, self.masks, math.inf)
+        # A good first mask makes every other one quicker to rule out.
+        head_start_s = timer.elapsed_s + min(2e-6 * min(self.masks, 10**6) + 1e-3, 1.0)
+        try:
+            self.search(True, min(head_start_s, timer.share_s(until_s, 0.5)))
+        except KeyboardInterrupt:
+            if not self.is_warm:
+                raise
+            return relaxed_bound(fit, pool.count, timer.elapsed_s + 0.05), "interrupted"
         bound, tour = 0.0, Tour()
-        tour.order = model.at_site[model.at_site >= 0]
+        tour.order = fit.at_site[fit.at_site >= 0]
         tour.choice, tour.best, tour.bound = np.arange(pool.count), math.inf, math.inf
         try:
-            bound = relaxed_bound(model, pool.count, (3 * tables.elapsed_s + until_s) / 4)
+            bound = relaxed_bound(fit, pool.count, (3 * timer.elapsed_s + until_s) / 4)
             slice_s = _SLICE_S
             while True:
-                end_s, visited = min(tables.elapsed_s + slice_s, until_s), tour.visited
-                done = enumerate_masks(model, pool, tour, end_s)
+                end_s, visited = min(timer.elapsed_s + slice_s, until_s), tour.visited
+                done = enumerate_masks(fit, pool, tour, end_s)
                 if progress:
                     progress(tour.visited, self.masks, tour.best)
                 if done:
                     return max(bound, tour.bound), "proved"
-                if end_s == until_s or model.clock.woken:
-                    return bound, "interrupted" if model.clock.woken else "budget"
+                if end_s == until_s or fit.clock.woken:
+                    return bound, "interrupted" if fit.clock.woken else "budget"
                 # A mask that is cut short starts again, so the slice must grow to hold it.
                 slice_s = 2 * slice_s if tour.visited == visited else _SLICE_S
         except KeyboardInterrupt:

@@ -11,8 +11,9 @@ import threading
 from beamctl.model.array import Array
 from beamctl.model.goal import Goal
 from beamctl.optimizer.budget import Budget
-from beamctl.optimizer.selection import Selection
-from beamctl.optimizer.tables import Tables
+from beamctl.optimizer.pattern.selection import Selection
+from beamctl.optimizer.pattern.tables import Tables
+from beamctl.optimizer.timer import Timer
 
 _LEAST_ELEMENTS = 33
 _LEAST_S = 0.005  # a shorter search does not repay a thread
@@ -21,8 +22,10 @@ _WAIT_SHARE = 0.02  # of the search's time; a scout that is later than this is l
 
 
 class Scout:
+    """Runs a second search with tables of its own."""
+
     def __init__(self, array: Array) -> None:
-        self._tables = Tables(array)
+        self._tables = Tables(array, Timer())
         self._thread: threading.Thread | None = None
         self._found: Selection | None = None
 
@@ -30,25 +33,23 @@ class Scout:
     def suits(array: Array) -> bool:
         return len(array.usable) >= _LEAST_ELEMENTS
 
-    def set_out(self, goal: Goal, count: int, seconds: float) -> bool:
-        """Start a search of that length, if it is worth it and a core may be free."""
+    def search_beside(self, selection: Selection, goal: Goal, until_s: float) -> bool:
+        """As `selection.search`, with a second one if it is worth it and a core may be free."""
+        seconds, timer = until_s - selection.timer.elapsed_s, self._tables.timer
         away = self._thread is not None and self._thread.is_alive()
         if away or not _LEAST_S <= seconds < math.inf or _cores() < 2:
-            return False
-        self._found = None
-        self._tables.start(Budget())
-        self._thread = threading.Thread(
-            target=self._search, args=(goal, count, seconds), name="scout", daemon=True
-        )
+            return selection.search(True, until_s)
+        self._found, arguments = None, (goal, selection.pool.count, seconds)
+        timer.start(Budget())
+        self._thread = threading.Thread(None, self._search, "scout", arguments, daemon=True)
         self._thread.start()
-        return True
-
-    def recall(self, seconds: float) -> Selection | None:
-        """End the search that was given `seconds`, and return it if it comes back in time."""
-        self._tables.model.clock.woken = True
-        if self._thread:
+        try:
+            return selection.search(True, until_s)
+        finally:
+            timer.clock.woken = True
             self._thread.join(_WAIT_SHARE * seconds)
-        return self._found
+            if self._found and selection.is_warm:
+                selection.adopt(self._found)
 
     def _search(self, goal: Goal, count: int, seconds: float) -> None:
         self._tables.restart(1)

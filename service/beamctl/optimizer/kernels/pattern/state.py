@@ -1,26 +1,22 @@
 """The state that the kernels share: the array, the goal, and the latest evaluation.
 
-A factor `V` is a flat array of doubles. Row `i` belongs to element `members[i]` and is `width`
-doubles long: one `Lanes` value for every four columns. Rows include the element's gain.
+Row `i` of the factor belongs to element `members[i]`, and includes its gain.
 
 The pattern depends on `R` only through its lags `r_k`, the sums of `R_ij` over equal separations
 `x_i − x_j = k·h`:  `P(θ) = Σ_k r_k exp(−jkψ)` with `ψ = 2πh sin θ`. On an irregular array each
 separation is spread over `TAPS` neighbouring lags, as in a non-uniform FFT.
 """
 
-from beamctl.optimizer.kernels.clock import Clock
-from beamctl.optimizer.kernels.jit import inline
-from beamctl.optimizer.kernels.lanes import LANES, STRIDE
-from beamctl.optimizer.kernels.struct import Complexes, ComplexRows, FloatRows, Floats, Ints, Record
+from beamctl.optimizer.kernels.factor import Descent
+from beamctl.optimizer.kernels.struct import Complexes, ComplexRows, FloatRows, Floats, Ints
 
 TAPS = 12
 MAX_COLUMNS = 48
 PAD = 16  # lags are processed this many at a time
 
 
-class Model(Record):
-    clock: Clock
-    seed: int
+class Fit(Descent):
+    """The fit of one array's pattern to one goal."""
 
     # The array.
     elements: int
@@ -36,6 +32,7 @@ class Model(Record):
     weakness: Floats  # see `Array.handicap`
     position: Floats
     gain: Floats
+    ideal_gain: float  # of the element that 0 dB refers to
     site: Ints  # on the lattice; the element's number if there is none
     at_site: Ints  # the usable element there, or −1
     site_hash: Ints
@@ -67,18 +64,17 @@ class Model(Record):
     goal_energy: float  # mean w φ²
     goal_span: float  # the extent of φ in sin θ
     slowness: float  # a heavy cross term slows the descent by about this factor
+    beams: int
     targets: int  # zero when no pair has a cross term
     steering: ComplexRows
     pair_weight: FloatRows
 
     # The selection being evaluated: the `count` elements that are on, then the other usable ones.
-    count: int
-    width: int
     members: Ints
 
     # The latest evaluation.
-    cost: float
     alpha: float
+    gains_db: Floats  # of the beams; see `factor.write_gains`
     half_lags: Complexes  # over i > j, plus half of the diagonal
     lags: Complexes
     residual: Complexes  # g_k = mean w (P − αφ) exp(jkψ)
@@ -91,18 +87,14 @@ class Model(Record):
     reference_cross: ComplexRows
 
     # What the descent runs on; see `descent`.
-    work: FloatRows
-    shape: int
+    manifold: int
     price: float
     penalty: float
     sharpness: float
     weakness_price: float
     wanted: int
     length: int
-    step_scale: float
     recent: Floats
-    curvature: Floats
-    coefficient: Floats
 
     # Scratch.
     chosen: Ints
@@ -112,31 +104,3 @@ class Model(Record):
     matrix: Complexes
     terms: Floats
     turns: Floats
-
-
-@inline
-def entry_at(m: Model, row: int, column: int) -> int:
-    """Where the real part of `V[row, column]` is; its imaginary part is `LANES` further."""
-    return row * m.width + column // LANES * STRIDE + column % LANES
-
-
-@inline
-def get(x: Floats, at: int) -> complex:
-    return complex(x[at], x[at + LANES])
-
-
-@inline
-def put(x: Floats, at: int, value: complex) -> None:
-    x[at], x[at + LANES] = value.real, value.imag
-
-
-@inline
-def random(m: Model) -> float:
-    """Uniform on [0, 1), from Knuth's 64-bit linear congruential generator."""
-    m.seed = m.seed * 6364136223846793005 + 1442695040888963407
-    return (m.seed >> 11 & (1 << 53) - 1) / (1 << 53)
-
-
-@inline
-def noise(m: Model) -> complex:
-    return complex(2 * random(m) - 1, 2 * random(m) - 1)

@@ -4,10 +4,13 @@ It shares no code with the compiled solver, so it checks that too. `S` is the pa
 forms the beams, on the elements that are on, scaled to a unit diagonal.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import NDArray
 
-from beamctl.model.results import Design
+if TYPE_CHECKING:
+    from beamctl.model.results import Design
 
 _CLOSE = 1e-4  # a relative gap that is not worth narrowing
 _ROUNDS, _STEPS = 3, 150
@@ -16,7 +19,7 @@ _PRODUCTS = 400_000_000  # in one round, so that a large array takes fewer steps
 _Matrix = NDArray[np.complex128]
 
 
-def mask_bound(design: Design) -> float:
+def mask_bound(design: "Design") -> float:
     """`J + tr(S) · λ_min(G − diag λ)`, where `G = ∂J/∂S` and `λ_i = Re(G S)_ii`.
 
     `J` is convex, so it lies above its tangent at any `S`, and this is a floor under that tangent.
@@ -39,12 +42,11 @@ def mask_bound(design: Design) -> float:
 class _Cost:
     """`J(V Vᴴ)` as a share of the design's cost, for `V` with unit rows."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: "Design") -> None:
         problem, array = design.problem, design.problem.array
         on = np.flatnonzero(design.mask)
         floor, level = problem.goal.search_floor, array.power / array.elements
-        correlation = design.covariance[np.ix_(on, on)] / level
-        self.start = (correlation - floor * np.eye(on.size)) / (1 - floor)
+        self.start = design.shape[on] @ design.shape[on].conj().T
         scale = ((1 - floor) * level) ** 2 / design.cost
         self._grid = array.steering(array.grid_deg)[on]
         self._targets = array.steering(problem.target_deg)[on]

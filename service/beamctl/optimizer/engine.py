@@ -1,0 +1,182 @@
+"""The optimiser: a goal and a budget in, a design and its codes out."""
+
+import math
+import time
+from dataclasses import replace
+from importlib import import_module
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamctl.errors import BeamctlError
+from beamctl.model.advice import code_warnings, design_warnings
+from beamctl.model.array import Array
+from beamctl.model.goal import Goal
+from beamctl.model.problem import Problem
+from beamctl.model.results import Design, Waveform
+from beamctl.optimizer import counts
+from beamctl.optimizer.budget import Budget
+from beamctl.optimizer.objectives import OBJECTIVES
+from beamctl.optimizer.options import METHODS, Options
+from beamctl.optimizer.searcher import Progress, new_searcher
+from beamctl.optimizer.timer import Timer
+from beamctl.optimizer.warmup import prepare
+
+_CODES_SHARE = 0.6  # of the budget, at most
+_DISAGREEMENT = 0.01  # between the compiled covariance step and cvxpy's, that earns a warning
+
+
+class Engine:
+    """Designs by any objective and method, each warm-started from the last.
+
+    Use it from one thread at a time. With `preload` False, the caller calls `warmup.prepare`.
+    """
+
+    def __init__(self, array: Array, options: Options, *, preload: bool = True) -> None:
+        self.array, self.options, self.timer, self._preload = array, options, Timer(), preload
+        self._accept(array, options)
+        self.searcher = new_searcher(array, options, self.timer)
+        self._mask: NDArray[np.int64] | None = None  # of the last design
+        self._refinable = False
+
+    def configure(self, array: Array, options: Options) -> None:
+        """Apply new settings, whole or not at all. The warm start survives if the array does."""
+        if array is self.array and options is self.options:
+            return
+        self._accept(array, options)
+        same_array = array is self.array or array == self.array
+        if same_array and options.objective == self.options.objective:
+            self.searcher.configure(options)
+        else:
+            self.searcher, self._mask = new_searcher(array, options, self.timer), None
+        self.array, self.options, self._refinable = array, options, False
+
+    def reset(self) -> None:
+        """Forget the warm start."""
+        self.searcher.forget(self.options.seed)
+        self._mask, self._refinable = None, False
+
+    def plan(self, goal: Goal, budget: Budget) -> tuple[Design, Waveform]:
+        """A feasible, finite design of at most `active` elements and its codes, or an error."""
+        end_s, compiled = budget.seconds, self.options.compiled
+        codes_s = min(self.searcher.codes_s(), _CODES_SHARE * end_s)
+        design = self._design(goal, budget, end_s - codes_s, self.options.active, None)
+        if not compiled:  # cvxpy overruns, and the codes still deserve their share
+            end_s = max(end_s, self.timer.elapsed_s + codes_s)
+        waveform = self._synthesise(design, end_s)
+        self._refinable = compiled and bool(goal.beams)
+        return design, waveform
+
+    def design(self, goal: Goal, budget: Budget, progress: Progress | None = None) -> Design:
+        """A design alone. Under a penalty it may use every usable element."""
+        return self._design(goal, budget, budget.seconds, len(self.array.usable), progress)
+
+    def synthesise(self, design: Design) -> Waveform:
+        """Codes alone, with no time limit."""
+        self.timer.start(Budget(repeatable=True))
+        self.searcher.set_goal(design.problem)
+        return self._synthesise(design, math.inf)
+
+    def refine(self, budget: Budget) -> bool:
+        """Search on for a better mask for the last goal. False once there is no more to gain."""
+        if self._refinable and self._mask is not None:
+            self.timer.start(budget)
+            self._refinable = self.searcher.refine(int(self._mask.sum()), budget.seconds)
+        return self._refinable
+
+    def _accept(self, array: Array, options: Options) -> None:
+        options.check(array)
+        if self._preload:
+            prepare(options)
+
+    def _design(
+        self, goal: Goal, budget: Budget, until_s: float, most: int, progress: Progress | None
+    ) -> Design:
+        started_s, options, self._refinable = time.perf_counter(), self.options, False
+        self.timer.start(budget)
+        problem = OBJECTIVES[options.objective].statement(self.array, goal)
+        self.searcher.set_goal(problem)
+        method = METHODS[options.method]
+
+        def solve(count: int, until_s: float, penalty: float | None = None) -> Design:
+            if method.proves:
+                return self.searcher.prove(count, until_s, progress)
+            if not method.module:
+                return self.searcher.search(count, until_s)
+            left_ms = None if budget.ms is None else 1e3 * max(until_s - self.timer.elapsed_s, 0)
+            counted = replace(options, active=count, penalty=penalty, max_error=None)
+            reference = import_module(method.module)
+            return _verified(reference.solve(problem, counted, replace(budget, ms=left_ms)))
+
+        warnings: tuple[str, ...] = ()
+        if not goal.beams and not goal.quiet:
+            design = self._uncorrelated(problem)
+        elif options.penalty is None and options.max_error is None:
+            design = solve(options.active, until_s)
+        else:
+            if method.weighs_count and options.penalty is not None:
+                design = solve(options.active, until_s, options.penalty)
+                design = design if design.mask.sum() <= most else solve(most, until_s)
+            else:
+                design = counts.choose(solve, self.timer, until_s, options, self._mask, most)
+            warnings = counts.count_warnings(design, options)
+        if not (options.compiled or method.module):
+            design = self._cross_check(design)
+        if not (math.isfinite(design.cost) and math.isfinite(design.alpha)):
+            raise BeamctlError(f"method {options.method} gave a design that is not finite")
+        self._mask = design.mask
+        return design.but(
+            method=options.method,
+            mask_given=options.mask is not None,
+            warnings=warnings + design.warnings + design_warnings(design),
+            solve_ms=1e3 * (time.perf_counter() - started_s),
+        )
+
+    def _synthesise(self, design: Design, until_s: float) -> Waveform:
+        codes, cost, gain_db = self.searcher.synthesise(design, until_s)
+        if not math.isfinite(cost):
+            raise BeamctlError("the phase codes' cost is not finite")
+        bits = int(self.options.phase_bits)
+        warnings = code_warnings(design, codes.shape[1], bits, gain_db)
+        return Waveform(codes, bits, cost, design.mask, self.array.power, gain_db, warnings)
+
+    def _uncorrelated(self, problem: Problem) -> Design:
+        """The search pattern: uncorrelated elements light every direction alike, on any mask."""
+        array, options, mask = self.array, self.options, np.zeros(self.array.elements, np.int64)
+        if options.mask is not None:
+            mask[:] = options.mask
+        elif self._mask is not None and self._mask.sum() == options.active:
+            mask[:] = self._mask
+        else:
+            spread = np.linspace(0, len(array.usable) - 1, options.active).round().astype(int)
+            mask[np.array(array.usable)[spread]] = 1
+        cost, alpha = problem.evaluate_uncorrelated(mask)
+        shape = np.eye(array.elements, dtype=complex).compress(mask, axis=1)
+        bound = cost if METHODS[options.method].proves else None
+        design = Design.from_shape(mask, shape, 0.0, problem, alpha, cost, "proved", ())
+        return design.but(lower_bound=bound)
+
+    def _cross_check(self, design: Design) -> Design:
+        """Solve the covariance on the design's mask again, through cvxpy, and use that."""
+        solver, native = self.options.solver, design.cost
+        covariance = self.searcher.solve_by_cvxpy(design, solver)
+        cost, alpha = design.problem.evaluate(covariance)
+        if abs(cost - native) > _DISAGREEMENT * cost + 1e-6 * alpha**2:
+            warning = f"{solver} gives a cost of {cost:.6g}, the native solver {native:.6g}"
+            design = design.but(warnings=(*design.warnings, warning))
+        bound = None if design.lower_bound is None else min(design.lower_bound, cost)
+        checked = replace(design, covariance=covariance, alpha=alpha, cost=cost, lower_bound=bound)
+        return _verified(checked)
+
+
+def _verified(design: Design) -> Design:
+    """The compiled solver is feasible by construction; a general one must be checked."""
+    array, covariance = design.problem.array, design.covariance
+    level = array.power / array.elements
+    if not (
+        np.isfinite(covariance).all()
+        and np.allclose(np.diag(covariance) / level, design.mask, atol=1e-8)
+        and np.linalg.eigvalsh(covariance)[0] > -1e-8 * level
+    ):
+        raise BeamctlError(f"method {design.method} gave a covariance that is not feasible")
+    return design

@@ -1,0 +1,174 @@
+"""L-BFGS over a factor whose rows, or entries, keep their length. Every iterate is feasible.
+
+`f.manifold` says what is being optimised:
+
+- `SPHERES`: a covariance. Each row has its element's gain as its length.
+- `CIRCLES`: phase codes. Each entry has a fixed modulus.
+- `BALLS`: the relaxed selection. As `SPHERES`, but the last column does not radiate.
+"""
+
+import math
+
+from beamctl.optimizer.kernels.clock import expired, tick
+from beamctl.optimizer.kernels.factor import (
+    DIRECTION,
+    POINT,
+    SLOPE,
+    SPARE,
+    TRIAL,
+    TRIAL_SLOPE,
+    copy,
+    dot,
+    get,
+    put,
+)
+from beamctl.optimizer.kernels.jit import inline, kernel
+from beamctl.optimizer.kernels.lanes import LANES, STRIDE, conj, load, real, store, unit
+from beamctl.optimizer.kernels.lbfgs import advance, direction
+from beamctl.optimizer.kernels.pattern.cost import evaluate, nominal_s, pull
+from beamctl.optimizer.kernels.pattern.factor import normalise_row
+from beamctl.optimizer.kernels.pattern.state import Fit
+from beamctl.optimizer.kernels.struct import Floats
+
+SPHERES, CIRCLES, BALLS = range(3)
+CONVERGED, HOPELESS, LIMIT, EXPIRED = range(4)  # why a descent stopped
+
+WINDOW = 4  # progress is the fall in cost over this many steps
+
+
+@inline
+def negligible(f: Fit) -> float:
+    """A cost so small beside the square of the mean power that it counts as zero."""
+    return 1e-12 * f.count**2
+
+
+@inline
+def _reach(f: Fit) -> float:
+    """What is still to gain, as a multiple of the progress. Larger arrays converge more slowly."""
+    return max(1.5, 0.1 * f.count)
+
+
+@kernel
+def descend(f: Fit, limit: int, tolerance: float, cutoff: float) -> int:
+    """Improve `f.work[POINT]` by up to `limit` steps, and leave its evaluation in `f`.
+
+    It has converged when progress is under `tolerance` times the cost, and is hopeless when the
+    cost that it is heading for is above `cutoff`.
+    """
+    x, trial = f.work[POINT], f.work[TRIAL]
+    value = _objective(f, x, f.work[SLOPE])
+    remembered = 0
+    for step in range(limit):
+        f.recent[step % WINDOW] = value
+        rate = direction(f, remembered)
+        length, found = 1.0, False
+        for _ in range(12):
+            if expired(f.clock):
+                break
+            _retract(f, x, length, f.work[DIRECTION], trial)
+            reached = _objective(f, trial, f.work[TRIAL_SLOPE])
+            found = reached <= value + 1e-4 * length * rate
+            if found:
+                value = reached
+                break
+            # The minimum of the parabola through both ends; NaN shrinks the step too.
+            shrink = -0.5 * length * rate / (reached - value - length * rate)
+            length *= shrink if shrink > 0.1 else 0.1
+        if not found:
+            if length < 1:
+                _objective(f, x, f.work[SLOPE])
+            return EXPIRED if expired(f.clock) else CONVERGED
+        remembered = advance(f, remembered)
+        earlier = f.recent[(step + 1) % WINDOW if step >= WINDOW - 1 else 0]
+        progress = f.slowness * (earlier - value)
+        if step > 0 and value - _reach(f) * progress > cutoff:
+            return HOPELESS
+        if step >= WINDOW - 1 and progress <= tolerance * f.cost + negligible(f):
+            return CONVERGED
+    return LIMIT
+
+
+@kernel
+def _objective(f: Fit, x: Floats, slope: Floats) -> float:
+    """The value at `x`, with a quarter of its gradient along the constraints in `slope`."""
+    radiating = x
+    if f.manifold == BALLS:
+        radiating = f.work[SPARE]
+        copy(f, x, radiating)
+        for i in range(f.count):
+            put(radiating, dark_at(f, i), 0j)
+    value = evaluate(f, radiating)
+    pull(f, radiating, slope, f.count)
+    if f.manifold == BALLS:
+        value += _selection_penalty(f, x, slope)
+    if f.manifold == CIRCLES:
+        _along_circles(f, x, slope)
+    else:
+        _along_spheres(f, x, slope)
+    tick(f.clock, nominal_s(f) + 2e-9 * f.count * f.width)
+    return value
+
+
+@kernel
+def _along_spheres(f: Fit, x: Floats, slope: Floats) -> None:
+    for i in range(f.count):
+        start, stop = i * f.width, (i + 1) * f.width
+        radial = dot(x, slope, start, stop) / f.gain[f.members[i]] ** 2
+        for at in range(start, stop, STRIDE):
+            store(slope, at, load(slope, at) - radial * load(x, at))
+
+
+@kernel
+def _along_circles(f: Fit, x: Floats, slope: Floats) -> None:
+    for i in range(f.count):
+        inverse = f.length / f.gain[f.members[i]] ** 2
+        for at in range(i * f.width, (i + 1) * f.width, STRIDE):
+            radial = inverse * real(load(slope, at) * conj(load(x, at)))
+            store(slope, at, load(slope, at) - radial * load(x, at))
+
+
+@inline
+def dark_at(f: Fit, i: int) -> int:
+    """Where row `i` keeps the column that does not radiate."""
+    return (i + 1) * f.width - LANES - 1
+
+
+@inline
+def lit_share(f: Fit, x: Floats, i: int) -> float:
+    """The share `t_i` of row `i` that radiates."""
+    dark = get(x, dark_at(f, i))
+    return float(1 - (dark.real**2 + dark.imag**2) / f.gain[f.members[i]] ** 2)
+
+
+@kernel
+def _selection_penalty(f: Fit, x: Floats, slope: Floats) -> float:
+    """`price · e + penalty · e²`, an augmented Lagrangian of the excess `e = Σ t − wanted`, and
+    `sharpness · Σ t (1 − t)`, which draws each `t` to 0 or 1, and the handicap's slope."""
+    excess, undecided, weakness = -float(f.wanted), 0.0, 0.0
+    for i in range(f.count):
+        share = lit_share(f, x, i)
+        excess += share
+        weakness += share * f.weakness[f.members[i]]
+        undecided += share * (1 - share)
+    for i in range(f.count):
+        rate = f.price + 2 * f.penalty * excess + f.sharpness * (1 - 2 * lit_share(f, x, i))
+        rate += f.weakness_price * f.weakness[f.members[i]]
+        scale = -0.5 * rate / f.gain[f.members[i]] ** 2
+        put(slope, dark_at(f, i), scale * get(x, dark_at(f, i)))
+    value = (f.price + f.penalty * excess) * excess + f.sharpness * undecided
+    return value + f.weakness_price * weakness
+
+
+@kernel
+def _retract(f: Fit, x: Floats, length: float, step: Floats, out: Floats) -> None:
+    """Step along `step`, then return to the constraints."""
+    for i in range(f.count):
+        start, stop = i * f.width, (i + 1) * f.width
+        if f.manifold == CIRCLES:
+            modulus = f.gain[f.members[i]] / math.sqrt(f.length)
+            for at in range(start, stop, STRIDE):
+                store(out, at, modulus * unit(load(x, at) + length * load(step, at)))
+        else:
+            for at in range(start, stop, STRIDE):
+                store(out, at, load(x, at) + length * load(step, at))
+            normalise_row(f, out, i)

@@ -1,0 +1,1 @@
+"""The objective `pattern`: the Python side of its kernels."""

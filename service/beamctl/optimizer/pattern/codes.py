@@ -1,0 +1,75 @@
+"""Phase codes for a design, warm-started from the last ones."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamctl.model.array import code_phasors
+from beamctl.model.results import Design
+from beamctl.optimizer.kernels.factor import row_width
+from beamctl.optimizer.kernels.lanes import LANES
+from beamctl.optimizer.kernels.pattern.factor import take_shape
+from beamctl.optimizer.kernels.pattern.finish import take_slot
+from beamctl.optimizer.kernels.pattern.pool import Pool
+from beamctl.optimizer.kernels.pattern.synthesis import COARSE_BITS, Codes, synthesise
+from beamctl.optimizer.kernels.struct import aligned
+from beamctl.optimizer.pattern.tables import Tables
+
+
+class Synthesiser:
+    """Makes codes of one length and resolution. Costs are in the kernels' units."""
+
+    def __init__(self, tables: Tables, length: int, phase_bits: int) -> None:
+        self._tables, self._length, self._phase_bits = tables, length, phase_bits
+        elements = tables.array.elements
+        columns = row_width(elements + 1) // 2
+        tables.reserve(max(length, columns))
+        self._scratch = np.zeros((elements, length), np.uint16)
+        self._codes = codes = Codes()
+        codes.length, codes.width, codes.phase_bits = length, row_width(length), phase_bits
+        codes.phasors = code_phasors(phase_bits)
+        codes.leftover = tables.array.leftover_steps(phase_bits)
+        codes.leftover_phasor = np.exp(2j * np.pi / 2**phase_bits * codes.leftover)
+        codes.basis, codes.fitted = aligned(2, columns, codes.width)
+        codes.basis[:] = _in_lanes(_orthogonal_sequences(columns, length))
+        codes.source = aligned(elements * row_width(columns))
+        codes.last = aligned(elements, codes.width)
+        codes.was_on = aligned(elements, dtype=int)
+
+    def forget(self) -> None:
+        """Drop the warm start."""
+        self._codes.was_on[:] = 0
+        self._codes.step_scale = self._codes.curvature = 0.0
+
+    def wanted_s(self, count: int) -> float:
+        """The time beyond which the codes gain little."""
+        steps = 200 if self._phase_bits <= COARSE_BITS else 60 + count / 2
+        pattern_ns = min(count, 32) / 2 if self._tables.fit.on_lattice else 1.5 * count
+        return steps * 1e-9 * count * self._length * (16 + pattern_ns)
+
+    def cold_cost(self, pool: Pool, slot: int, floor: float, until_s: float) -> float:
+        """The cost of codes for one of the pool's masks, started cold."""
+        self._codes.was_on[:] = 0
+        take_slot(self._tables.fit, pool, slot)
+        return synthesise(self._tables.fit, self._codes, until_s, floor, self._scratch)
+
+    def synthesise(self, design: Design, until_s: float) -> tuple[NDArray[np.uint16], float]:
+        fit, out = self._tables.fit, np.zeros(self._scratch.shape, np.uint16)
+        take_shape(fit, design.mask, design.shape)
+        floor = float(design.problem.goal.search_floor)
+        return out, synthesise(fit, self._codes, until_s, floor, out)
+
+
+def _orthogonal_sequences(count: int, length: int) -> NDArray[np.complex128]:
+    """Rows of a DFT, shuffled in time and under common random phases: they look like noise, so
+    they have low range sidelobes, yet the first `length` of them are exactly orthogonal."""
+    random = np.random.default_rng(0)
+    turns = np.outer(np.arange(count), random.permutation(length)) / length + random.random(length)
+    turns[length:] += random.random(turns[length:].shape)
+    return np.asarray(np.exp(2j * np.pi * turns))
+
+
+def _in_lanes(matrix: NDArray[np.inexact]) -> NDArray[np.float64]:
+    """Each row as `Lanes` values, padded with zeros."""
+    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % LANES)))
+    blocks = padded.reshape(len(matrix), -1, LANES)
+    return np.concatenate([blocks.real, blocks.imag], axis=2).reshape(len(matrix), -1)

@@ -1,0 +1,156 @@
+"""The searcher of the objective `pattern`."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamctl.model.array import Array
+from beamctl.model.problem import Problem
+from beamctl.model.results import Design
+from beamctl.optimizer.kernels.pattern.certificate import proved_bound
+from beamctl.optimizer.kernels.pattern.finish import finish, keep_settled, take_best, take_mask
+from beamctl.optimizer.options import Options
+from beamctl.optimizer.pattern.codes import Synthesiser
+from beamctl.optimizer.pattern.ranking import MOST_BITS, CodeRanking
+from beamctl.optimizer.pattern.scout import Scout
+from beamctl.optimizer.pattern.selection import Selection
+from beamctl.optimizer.pattern.tables import Tables
+from beamctl.optimizer.searcher import Progress, Searcher
+from beamctl.optimizer.timer import Timer
+
+# Duality gaps to settle a covariance to. Its true error is about the square of the gap.
+_QUICK_GAP = 1.5e-2
+_TIGHT_GAP = 2e-4
+_PROMISED_GAP = 1e-3  # between the exact method's bound and its cost
+_MOST_SELECTIONS = 24  # counts whose searches are remembered
+_SETTLING_SHARE = 0.1  # of the time, kept back from the search
+
+
+class PatternSearcher(Searcher):
+    """Fits the pattern to the goal's shape, at the cost `J` that `Problem` states."""
+
+    def __init__(self, array: Array, timer: Timer) -> None:
+        super().__init__(array, timer)
+        self._tables = Tables(array, timer)
+        self._scout = Scout(array) if Scout.suits(array) else None
+        self._selections: dict[int, Selection] = {}
+        self._code_form = (0, 0)
+
+    def configure(self, options: Options) -> None:
+        self._options, form = options, (int(options.length), int(options.phase_bits))
+        if form != self._code_form:
+            self._code_form, self._synthesiser = form, Synthesiser(self._tables, *form)
+            coarse = options.phase_bits <= MOST_BITS
+            self._ranking = CodeRanking(self._tables, self._synthesiser) if coarse else None
+        if options.mask is None:
+            self.selection(options.active)
+
+    def forget(self, seed: int) -> None:
+        for part in (*self._selections.values(), self._synthesiser, self._ranking):
+            if part:
+                part.forget()
+        self._tables.restart(seed)
+
+    def selection(self, count: int) -> Selection:
+        """The search among masks of `count` elements. The least recently used is given up."""
+        selections = self._selections
+        known = count in selections
+        selections[count] = selections.pop(count) if known else Selection(self._tables, count)
+        if len(selections) > _MOST_SELECTIONS:
+            del selections[next(iter(selections))]
+        return selections[count]
+
+    def set_goal(self, problem: Problem) -> None:
+        self._problem, self._floor = problem, float(problem.goal.search_floor)
+        # The kernels' unit of power, for the part of R that forms the beams.
+        self._unit = self.array.power / self.array.elements * (1 - self._floor)
+        self._tables.set_goal(problem.goal)
+
+    def search(self, count: int, until_s: float) -> Design:
+        if self._options.mask is not None:
+            return self._solve_fixed(until_s, _quick_gap(count), "converged")
+        selection = self.selection(count)
+        warm, ranking = selection.is_warm, self._ranking
+        end_s = self.timer.share_s(until_s, 1 - _SETTLING_SHARE)
+        ranking_s = ranking.wanted_s(count, end_s - self.timer.elapsed_s) if ranking else 0.0
+        if self._scout and not warm and not self.timer.repeatable:
+            converged = self._scout.search_beside(selection, self._problem.goal, end_s - ranking_s)
+        else:
+            converged = selection.search(True, end_s - ranking_s)
+        if ranking and ranking_s:
+            ranking.run(selection.pool, self._floor, end_s)
+        return self._conclude(selection, warm, until_s, "converged" if converged else "budget")
+
+    def prove(self, count: int, until_s: float, progress: Progress | None) -> Design:
+        scale = self._unit**2
+        if self._options.mask is not None:
+            design, fit = self._solve_fixed(until_s, _TIGHT_GAP, "proved"), self._tables.fit
+            return _with_bound(design, proved_bound(fit, fit.cost, _TIGHT_GAP) * scale)
+        selection = self.selection(count)
+        warm = selection.is_warm
+        report = progress and (lambda done, total, best: progress(done, total, best * scale))
+        bound, stop = selection.prove(self.timer.share_s(until_s, 1 - _SETTLING_SHARE), report)
+        design = self._conclude(selection, warm, until_s, stop)
+        return _with_bound(design, bound * scale / float(self.array.handicap(design.mask)))
+
+    def refine(self, count: int, until_s: float) -> bool:
+        selection = self.selection(count)
+        return selection.is_warm and not selection.search(False, until_s)
+
+    def solve_by_cvxpy(self, design: Design, solver: str) -> NDArray[np.complex128]:
+        from beamctl.optimizer.reference.sdp import solve_covariance
+
+        return solve_covariance(design.problem, design.mask, solver=solver)
+
+    def codes_s(self) -> float:
+        return self._synthesiser.wanted_s(self._options.active)
+
+    def synthesise(
+        self, design: Design, until_s: float
+    ) -> tuple[NDArray[np.uint16], float, tuple[float, ...]]:
+        codes, cost = self._synthesiser.synthesise(design, until_s)
+        return codes, cost * (self.array.power / self.array.elements) ** 2, self._gains_db()
+
+    def _solve_fixed(self, until_s: float, gap: float, stop: str) -> Design:
+        options = self._options
+        take_mask(self._tables.fit, np.array(options.mask, np.int64), int(options.seed))
+        return self._finish(until_s, gap, stop, "budget")
+
+    def _conclude(self, selection: Selection, warm: bool, until_s: float, stop: str) -> Design:
+        fit, pool = self._tables.fit, selection.pool
+        take_best(fit, pool, float(self._options.switch_gain) if warm else 0.0)
+        unhurried = until_s == math.inf and stop != "interrupted"
+        gap = _TIGHT_GAP if unhurried else _quick_gap(pool.count)
+        design = self._finish(until_s, gap, stop, "budget" if stop == "converged" else stop)
+        keep_settled(fit, pool)
+        return design
+
+    def _finish(self, until_s: float, gap: float, stop: str, unsettled_stop: str) -> Design:
+        fit, size, unit = self._tables.fit, self.array.elements, self._unit
+        mask, shape = np.zeros(size, np.int64), np.zeros((size, self._tables.most_columns), complex)
+        cost, alpha, columns, settled = finish(fit, until_s, gap, self._floor, mask, shape)
+        stop = stop if settled else unsettled_stop
+        if stop == "budget" and self.timer.clock.woken:
+            stop = "interrupted"
+        figures = alpha * unit, cost * unit**2, stop, self._gains_db()
+        shape = shape[:, :columns].copy()
+        return Design.from_shape(mask, shape, self._floor, self._problem, *figures)
+
+    def _gains_db(self) -> tuple[float, ...]:
+        return tuple(self._tables.fit.gains_db[: len(self._problem.goal.beams)].tolist())
+
+
+def _quick_gap(count: int) -> float:
+    return _QUICK_GAP if count <= 15 else _QUICK_GAP * math.sqrt(15 / count)
+
+
+def _with_bound(design: Design, bound: float) -> Design:
+    loose = bound < design.cost * (1 - _PROMISED_GAP) and design.relative_error > 1e-10
+    if loose and design.stop == "proved":
+        warning = (
+            f"the lower bound is {1 - bound / design.cost:.2%} under the cost: "
+            "the weights make this problem too ill-conditioned for a closer proof"
+        )
+        design = design.but(stop="converged", warnings=(warning,))
+    return design.but(lower_bound=min(bound, design.cost))
