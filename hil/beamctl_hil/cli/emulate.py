@@ -6,7 +6,8 @@ import signal
 import sys
 from pathlib import Path
 
-from beamctl.model.checks import MAX_ELEMENTS, MAX_PHASE_BITS, number, whole
+from beamctl.model.limits import MAX_ELEMENTS, MAX_PHASE_BITS
+from beamctl.values import number, whole
 from beamctl.wake import Signal
 from beamctl_drivers.serial.driver import DEFAULT_BAUD, MAX_BAUD, MIN_BAUD
 from beamctl_drivers.serial.messages import Identity
@@ -57,8 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     identity, log = _identity(args), EventLog()
     device = Device(identity, log.emit)
-    device.failed = {whole("--dead-element", m, 0, args.elements - 1) for m in args.dead_element}
-    rig = Rig(device, whole("--baud", args.baud, MIN_BAUD, MAX_BAUD), _faults(args), log.emit)
+    device.failed = {whole(0, args.elements - 1)("--dead-element", m) for m in args.dead_element}
+    rig = Rig(device, whole(MIN_BAUD, MAX_BAUD)("--baud", args.baud), _faults(args), log.emit)
     node, stop = DeviceNode(args.link), Signal()
     try:
         node.plug()
@@ -73,29 +74,29 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _identity(args: argparse.Namespace) -> Identity:
-    elements = whole("--elements", args.elements, 2, MAX_ELEMENTS)
+    elements = whole(2, MAX_ELEMENTS)("--elements", args.elements)
     rf_chains = elements if args.rf_chains is None else args.rf_chains
     return Identity(
         elements,
-        whole("--rf-chains", rf_chains, 1, elements),
-        whole("--phase-bits", args.phase_bits, 1, MAX_PHASE_BITS),
+        whole(1, elements)("--rf-chains", rf_chains),
+        whole(1, MAX_PHASE_BITS)("--phase-bits", args.phase_bits),
         args.covariance,
-        whole("--code-memory-bytes", args.code_memory_bytes, 1, _MAX_MEMORY_BYTES),
+        whole(1, _MAX_MEMORY_BYTES)("--code-memory-bytes", args.code_memory_bytes),
     )
 
 
 def _faults(args: argparse.Namespace) -> Faults:
     def interval_s(flag: str, value: float | None) -> float:
-        return math.inf if value is None else number(flag, value, 0.01, math.inf)
+        return math.inf if value is None else number(0.01)(flag, value)
 
     return Faults(
-        loss=number("--loss", args.loss, 0, 1),
-        flip=number("--flip", args.flip, 0, 1),
-        ack_loss=number("--ack-loss", args.ack_loss, 0, 1),
-        boot_noise_bytes=whole("--boot-noise-bytes", args.boot_noise_bytes, 0, _MAX_NOISE_BYTES),
+        loss=number(0, 1)("--loss", args.loss),
+        flip=number(0, 1)("--flip", args.flip),
+        ack_loss=number(0, 1)("--ack-loss", args.ack_loss),
+        boot_noise_bytes=whole(0, _MAX_NOISE_BYTES)("--boot-noise-bytes", args.boot_noise_bytes),
         stall_every_s=interval_s("--stall-every-s", args.stall_every_s),
         reset_every_s=interval_s("--reset-every-s", args.reset_every_s),
         unplug_every_s=interval_s("--unplug-every-s", args.unplug_every_s),
-        outage_s=number("--outage-s", args.outage_s, 0, MAX_OUTAGE_S),
+        outage_s=number(0, MAX_OUTAGE_S)("--outage-s", args.outage_s),
         seed=args.seed,
     )

@@ -26,7 +26,7 @@ from beamctl.frontend.interface import (
     Transmission,
 )
 from beamctl.frontend.reports import BadReportError, plain_report, plain_text
-from beamctl.model.checks import MAX_PHASE_BITS
+from beamctl.model.limits import MAX_PHASE_BITS
 
 _REOPEN_S = 0.2
 _MUTE_TIMEOUT_S = 2.0

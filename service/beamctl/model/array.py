@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from beamctl.errors import InputError
-from beamctl.model.checks import MAX_APERTURE_WAVELENGTHS, MAX_ELEMENTS, number, whole
 from beamctl.model.directions import sines
+from beamctl.model.limits import MAX_APERTURE_WAVELENGTHS, MAX_ELEMENTS
+from beamctl.values import number, whole
 
 # Power hides between grid points when the step exceeds this, divided by the aperture.
 _GRID_STEP_DEG_WAVELENGTHS = 11.25
@@ -38,9 +39,9 @@ class Array:
 
     def __post_init__(self) -> None:
         positions = self.positions_wavelengths
-        whole("the number of positions_wavelengths", len(positions), 2, MAX_ELEMENTS)
+        whole(2, MAX_ELEMENTS)("the number of positions_wavelengths", len(positions))
         for position in positions:
-            number("each of positions_wavelengths", position, -1e6, 1e6)
+            number(-1e6, 1e6)("each of positions_wavelengths", position)
         if np.diff(np.sort(positions)).min() < 1e-6:
             raise InputError("positions_wavelengths puts two elements in one place")
         if self.aperture_wavelengths > MAX_APERTURE_WAVELENGTHS:
@@ -48,9 +49,9 @@ class Array:
                 f"the array spans {self.aperture_wavelengths:g} wavelengths; "
                 f"the limit is {MAX_APERTURE_WAVELENGTHS:g}"
             )
-        number("power", self.power, 1e-12, 1e12)
+        number(1e-12, 1e12)("power", self.power)
         for element in self.failed:
-            whole("each of failed", element, 0, self.elements - 1)
+            whole(0, self.elements - 1)("each of failed", element)
         for name, values, low, high in (
             ("gains", self.gains, 1e-3, 1e3),
             ("phase_errors_deg", self.phase_errors_deg, -math.inf, math.inf),
@@ -58,12 +59,12 @@ class Array:
             if values is not None and len(values) != self.elements:
                 raise InputError(f"{name} has {len(values)} values for {self.elements} elements")
             for value in values or ():
-                number(f"each of {name}", value, low, high)
+                number(low, high)(f"each of {name}", value)
 
     @staticmethod
     def uniform_positions(elements: int, spacing_wavelengths: float = 0.5) -> tuple[float, ...]:
-        count = whole("elements", elements, 2, MAX_ELEMENTS)
-        step = number("spacing_wavelengths", spacing_wavelengths, 1e-3, MAX_APERTURE_WAVELENGTHS)
+        count = whole(2, MAX_ELEMENTS)("elements", elements)
+        step = number(1e-3, MAX_APERTURE_WAVELENGTHS)("spacing_wavelengths", spacing_wavelengths)
         return tuple(m * step for m in range(count))
 
     @property
