@@ -1,7 +1,7 @@
 """The controller on an injected clock, with no solver."""
 
 from beamctl.control.controller import Controller
-from beamctl.control.solver import silence
+from beamctl.control.jobs import silence
 from beamctl.protocol.inbound import Attitude, Sighting, Update
 from beamctl.settings import load_settings
 

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import msgpack
 import zmq
 
-from beamctl.control.solver import Solver
 from beamctl.errors import BeamctlError
 from beamctl.frontend import registry
 from beamctl.frontend.interface import WATCHDOG_S, Driver, Report
 from beamctl.optimizer.budget import Budget
+from beamctl.optimizer.engine import Engine
 from beamctl.runtime import run
 from beamctl.settings import load_settings
 from beamctl.wake import Signal
@@ -117,7 +117,7 @@ class Simulation:
             f"safety.state_file={self.state_file}",
             *settings,
         ]
-        Solver(*_array_and_options(load_settings(None, self.settings)))  # Loads the kernels.
+        Engine(*_array_and_options(load_settings(None, self.settings)))  # Loads the kernels.
         self.clock = VirtualTime(monkeypatch)
         self.device = Device(self.clock)
         self.solver_fails, self.failures_in_a_row, self.short_solve_until_s = False, 0, 0.0
@@ -225,14 +225,14 @@ class Simulation:
             monkeypatch.setattr(gc, name, lambda *_: None)
 
     def _replace_the_solvers_time(self, monkeypatch):
-        clock, solve = self.clock, Solver.solve
+        clock, solve = self.clock, Engine.plan
 
         def spend(budget):
             began_s = clock.now_s
             clock.wait(lambda: readable(budget.wake_fds), budget.seconds)
             return clock.now_s - began_s
 
-        def timed_solve(solver, job, budget):
+        def timed_solve(engine, goal, budget):
             self.solves.append(clock.now_s)
             if not budget.wake_fds:
                 self.short_solve_until_s = clock.now_s + budget.seconds
@@ -241,15 +241,15 @@ class Simulation:
                 self.failures_in_a_row += not readable(budget.wake_fds)
                 raise BeamctlError("made to fail")
             self._slices, self.failures_in_a_row = 3, 0
-            return solve(solver, job, Budget(0.05, repeatable=True))
+            return solve(engine, goal, Budget(0.05, repeatable=True))
 
-        def timed_refine(solver, budget):
+        def timed_refine(engine, budget):
             self.searched_s += spend(budget)
             self._slices -= 1
             return self._slices > 0
 
-        monkeypatch.setattr(Solver, "solve", timed_solve)
-        monkeypatch.setattr(Solver, "refine", timed_refine)
+        monkeypatch.setattr(Engine, "plan", timed_solve)
+        monkeypatch.setattr(Engine, "refine", timed_refine)
 
 
 def _array_and_options(settings):

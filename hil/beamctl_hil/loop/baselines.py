@@ -89,7 +89,7 @@ class Phased(Omni):
     def _beams(self, time_s: float) -> NDArray[np.complex128]:
         """A column of phases for each track, where it is at that time."""
         self._scene.expire(time_s)
-        aims = self._scene.view(time_s).aims
+        aims = self._scene.view(time_s).beams
         return self._array.steering([aim.azimuth_deg for aim in aims])
 
     def _choose(self, usable: list[int], count: int) -> list[int]:

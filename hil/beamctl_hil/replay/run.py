@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 
 from beamctl.control.controller import Controller
-from beamctl.control.jobs import Job, SavedState
-from beamctl.control.solver import Solver
+from beamctl.control.jobs import Job, SavedState, new_engine
 from beamctl.errors import BeamctlError
 from beamctl.optimizer.budget import Budget
 from beamctl.protocol.inbound import parse_attitude, parse_doa
-from beamctl.protocol.outbound import design_message
 from beamctl.protocol.wire import Message
 from beamctl.settings import Settings, settings_from_dict
 from beamctl.settings.load import parse_assignments
@@ -41,7 +39,7 @@ class Run:
             tuple(gains) if gains else None,
             tuple(status["array"].get("phase_errors_deg") or ()) or None,
         )
-        self._solver = Solver(self._controller.array, self._controller.options)
+        self._engine = new_engine(self._controller.array, self._controller.options)
         self.exact = from_start and status["settings"]["design"]["repeatable"]
         self._job: Job | None = None
         self._unheard = {source["source"] for source in status["sources"]}
@@ -65,11 +63,11 @@ class Run:
             controller.on_faults(message["failed"])
         elif channel == "take":
             if message.get("cold"):
-                self._solver.reset()
+                self._engine.reset()
             job = controller.take(now_s, busy=message["busy"], late_s=message.get("late_s", 0.0))
             self._job = job or self._job
         elif channel == "failure" and self._job:
-            self._solver.reset()
+            self._engine.reset()
             controller.fail(self._job, message["reason"], now_s)
             self._job = None
         self.settled |= now_s > self._settled_by_s
@@ -83,12 +81,12 @@ class Run:
             return "none was due"
         try:
             # Counting work in place of time makes the replay itself repeat, on any machine.
-            solution = self._solver.solve(job, Budget(job.budget_ms, repeatable=True))
+            solved = job.solve(self._engine, Budget(job.budget_ms, repeatable=True))
         except BeamctlError as error:
-            self._solver.reset()
+            self._engine.reset()
             self._controller.fail(job, str(error), recorded["now_s"])
             return f"the solver failed: {error}"
-        return design_message(self._controller.finish(job, solution), 0.0)
+        return self._controller.finish(job, *solved).to_message()
 
     def _command(self, message: Message) -> None:
         if message["command"] == "mute":

@@ -8,14 +8,16 @@ reports what became of it. Anything may happen in between; a job that this made 
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from beamctl.control import restrictions
-from beamctl.control.jobs import Aim, Answer, Job, Outcome, SavedState, Solution, is_quick
+from beamctl.control.jobs import Answer, Job, Published, SavedState, is_quick
 from beamctl.control.modes import TRANSITIONS, Event, Facts, Past, decide
 from beamctl.control.scene import MAX_SOURCES, Scene
 from beamctl.errors import InputError
 from beamctl.model.goal import Beam, Goal
+from beamctl.model.results import Design, Waveform
 from beamctl.protocol.inbound import Attitude, Update
 from beamctl.settings.load import changed_names, with_changes
 from beamctl.settings.model import Settings
@@ -49,15 +51,21 @@ class Proposal(NamedTuple):
 
 
 class _Wish(NamedTuple):
+    """What the mode table and the scene ask for now."""
+
     mode: str
-    aims: tuple[Aim, ...] = ()
+    beams: tuple[Beam, ...] = ()
     muted_reason: str | None = None
     budget_ms: float = 0.0
     over_limit: int = 0
 
 
+# All of a beam but its direction.
+_rest = attrgetter("width_deg", "weight", "id", "source")
+
+
 class Controller:
-    """Turns targets, attitude and commands into jobs for the solver.
+    """Turns targets, attitude and commands into jobs for the engine.
 
     `due_s` is when `take` next has work if no input comes. While `withdrawn` gives a reason, the
     design `in_force` must be off the air.
@@ -74,14 +82,14 @@ class Controller:
         self.counters = Counters()
         self.scene = Scene(settings)
         self.job: Job | None = None
-        self.in_force: Outcome | None = None
+        self.in_force: Published | None = None
         self.withdrawn: str | None = None
         self.due_s = -math.inf
         self.array = replace(settings.build_array(gains), phase_errors_deg=phase_errors_deg)
         self.options = settings.build_options()
         self._base = settings
         self._past = Past.NEW
-        self._held: tuple[Aim, ...] = ()
+        self._held: tuple[Beam, ...] = ()
         self._begun: _Wish | None = None  # None once a change has made the last job wrong.
         self._waiting: dict[str, Answer] = {}
         self._unanswered: Answer | None = None
@@ -174,10 +182,10 @@ class Controller:
         self._begun, self._retry_s = wish, math.inf
         return self._job(wish, self._unanswered)
 
-    def finish(self, job: Job, solution: Solution) -> Outcome:
+    def finish(self, job: Job, waveform: Waveform, design: Design | None = None) -> Published:
         self.counters.designs += 1
         self.job = None
-        self.in_force = Outcome(self.counters.designs, job, solution)
+        self.in_force = Published(self.counters.designs, job, waveform, design)
         if job.answers:
             self._unanswered = None
         if job.goal is not None:
@@ -203,7 +211,7 @@ class Controller:
         """The last job of a service that is ending. Nothing is saved."""
         return self._job(_Wish("muted", (), reason))
 
-    def violation(self, design: Outcome) -> str | None:
+    def violation(self, design: Published) -> str | None:
         """Why a design that was published may not be on air now, if it may not."""
         return restrictions.violation(design, self.settings)
 
@@ -217,11 +225,11 @@ class Controller:
     def _wish(self, now_s: float, late_s: float) -> _Wish:
         budget_ms = self._follow_motion(now_s)
         lead_s = (budget_ms + self.settings.motion.lead_ms) / 1000 + late_s
-        aims, over_limit = self.scene.view(now_s + lead_s)
+        beams, over_limit = self.scene.view(now_s + lead_s)
         safety, action, cause = self.settings.safety, "track", ""
         if self.scene.is_stale:
             action, cause = safety.on_stale, "no source is live"
-        elif not aims:
+        elif not beams:
             action, cause = safety.on_empty, "no target is in view"
         if action == "mute":
             self._note(Event.DARKENED)
@@ -230,7 +238,7 @@ class Controller:
         if mode == "hold":
             return _Wish("track" if self._held else "search", self._held, None, budget_ms)
         if mode == "track":
-            return _Wish(mode, aims, None, budget_ms, over_limit)
+            return _Wish(mode, beams, None, budget_ms, over_limit)
         return _Wish(mode, (), reason, budget_ms)
 
     def _follow_motion(self, now_s: float) -> float:
@@ -257,16 +265,16 @@ class Controller:
     def _is_served(self, wish: _Wish) -> bool:
         """Whether the last job begun is near enough to `wish`."""
         begun = self._begun
-        if begun is None or (wish.mode, wish.muted_reason, len(wish.aims)) != (
+        if begun is None or (wish.mode, wish.muted_reason, len(wish.beams)) != (
             begun.mode,
             begun.muted_reason,
-            len(begun.aims),
+            len(begun.beams),
         ):
             return False
         step_deg = self.settings.motion.redesign_deg
         return all(
-            abs(new.azimuth_deg - old.azimuth_deg) < step_deg and new[1:] == old[1:]
-            for new, old in zip(wish.aims, begun.aims, strict=True)
+            abs(new.azimuth_deg - old.azimuth_deg) < step_deg and _rest(new) == _rest(old)
+            for new, old in zip(wish.beams, begun.beams, strict=True)
         )
 
     def _drop_stale_answers(self) -> None:
@@ -283,14 +291,12 @@ class Controller:
     def _job(self, wish: _Wish, answers: Answer | None = None) -> Job:
         design, goal, warnings = self.settings.design, None, self.warnings
         if wish.mode != "muted":
-            beams = tuple([Beam(aim.azimuth_deg, aim.width_deg, aim.weight) for aim in wish.aims])
-            goal = Goal(beams, design.cross_weight, design.quiet, design.search_floor)
+            goal = Goal(wish.beams, design.cross_weight, design.quiet, design.search_floor)
         if wish.over_limit:
             self.counters.targets_over_limit += wish.over_limit
             warnings += (f"the {wish.over_limit} lightest targets are over the limit",)
         self.job = Job(
             wish.mode,
-            wish.aims,
             goal,
             self.array,
             self.options,
@@ -320,7 +326,9 @@ class Controller:
             self.warnings = (f"array.active is {active}, but only {usable} elements are usable",)
         if self.in_force:
             self.withdrawn = self.withdrawn or self.violation(self.in_force)
-        if any(abs(aim.azimuth_deg) > settings.design.field_of_view_deg / 2 for aim in self._held):
+        if any(
+            abs(beam.azimuth_deg) > settings.design.field_of_view_deg / 2 for beam in self._held
+        ):
             self._held = ()
             self._note(Event.DARKENED)
         self._start_over()

@@ -1,14 +1,20 @@
-"""What passes between the controller, the solver and the loop around them."""
+"""What the controller hands out and takes back: jobs, their designs, and the saved state."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from beamctl.model.array import Array
-from beamctl.model.goal import Goal
+from beamctl.model.goal import Beam, Goal
+from beamctl.model.results import Design, Waveform
+from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.options import Options
+from beamctl.protocol.wire import VERSION, Message
+
+if TYPE_CHECKING:
+    from beamctl.optimizer.engine import Engine
 
 QUICK_MS = 50.0
 
@@ -27,16 +33,6 @@ class SavedState(NamedTuple):
     absent: tuple[int, ...] = ()
 
 
-class Aim(NamedTuple):
-    """A beam, and the target that it is for."""
-
-    azimuth_deg: float
-    width_deg: float
-    weight: float
-    id: str | int | None
-    source: str
-
-
 class Answer(NamedTuple):
     """The update that a design answers."""
 
@@ -50,7 +46,6 @@ class Job(NamedTuple):
     """One design to make. A muted one has no goal."""
 
     mode: str
-    aims: tuple[Aim, ...]
     goal: Goal | None
     array: Array
     options: Options
@@ -60,28 +55,81 @@ class Job(NamedTuple):
     muted_reason: str | None
     warnings: tuple[str, ...]
 
+    @property
+    def aims(self) -> tuple[Beam, ...]:
+        """The goal's beams; none if muted."""
+        return self.goal.beams if self.goal else ()
+
+    def solve(self, engine: "Engine", budget: Budget) -> tuple[Waveform, Design | None]:
+        if self.goal is None:
+            return silence(self), None
+        engine.configure(self.array, self.options)
+        design, waveform = engine.plan(self.goal, budget)
+        return waveform, design
+
 
 def is_quick(options: Options, budget_ms: float) -> bool:
     """Whether a solve is sure to end so soon that nothing need happen meanwhile."""
     return budget_ms <= QUICK_MS and options.quick
 
 
-class Solution(NamedTuple):
-    mask: NDArray[np.int64]
-    covariance: NDArray[np.complex128]
-    codes: NDArray[np.uint16]
-    alpha: float = 0.0
-    cost: float = 0.0
-    waveform_cost: float = 0.0
-    stop: str = "muted"
-    lower_bound: float | None = None
-    warnings: tuple[str, ...] = ()
-    gain_db: tuple[float, ...] = ()
+def new_engine(array: Array, options: Options) -> "Engine":
+    """Even with every element failed, so that it is warm when one is mended."""
+    from beamctl.optimizer.engine import Engine  # Loads numba, which `check-config` does without.
+
+    return Engine(array if array.usable else replace(array, failed=()), options)
 
 
-class Outcome(NamedTuple):
-    """A design to publish and to put on air."""
+def silence(job: Job) -> Waveform:
+    elements, options = job.array.elements, job.options
+    codes, mask = np.zeros((elements, options.length), np.uint16), np.zeros(elements, np.int64)
+    return Waveform(codes, options.phase_bits, 0.0, mask, job.array.power)
+
+
+class Published(NamedTuple):
+    """A job that is done, with its number. A muted one has no `design`."""
 
     seq: int
     job: Job
-    solution: Solution
+    waveform: Waveform
+    design: Design | None
+
+    @property
+    def warnings(self) -> list[str]:
+        designed = self.design.warnings if self.design else ()
+        return [*self.job.warnings, *designed, *self.waveform.warnings]
+
+    def to_message(self) -> Message:
+        seq, job, waveform, design = self
+        answers, elements = job.answers, job.array.elements
+        return {
+            "v": VERSION,
+            "seq": seq,
+            "doa_seq": answers and answers.seq,
+            "doa_source": answers and answers.source,
+            "doa_sender": answers and answers.sender,
+            "mode": job.mode,
+            "muted_reason": job.muted_reason,
+            "targets": list(map(_target, job.aims, waveform.gain_db)),
+            "mask": waveform.mask.tolist(),
+            "covariance": design.covariance if design else np.zeros((elements, elements), complex),
+            "waveform": {"phase_bits": waveform.phase_bits, "codes": waveform.codes},
+            "alpha": design.alpha if design else 0.0,
+            "cost": design.cost if design else 0.0,
+            "waveform_cost": waveform.cost,
+            "lower_bound": design and design.lower_bound,
+            "warnings": self.warnings,
+            "stop": design.stop if design else "muted",
+            "solve_ms": 0.0,  # Last, for `DesignEncoder.stamp`.
+        }
+
+
+def _target(beam: Beam, gain_db: float) -> Message:
+    return {
+        "azimuth_deg": beam.azimuth_deg,
+        "width_deg": beam.width_deg,
+        "weight": beam.weight,
+        "id": beam.id,
+        "source": beam.source,
+        "gain_db": gain_db,
+    }

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from beamctl.control.jobs import Outcome
+from beamctl.control.jobs import Published
 from beamctl.settings.load import with_changes
 from beamctl.settings.model import Settings
 
@@ -48,9 +48,9 @@ def restore(base: Settings, saved: Mapping[str, Any]) -> Settings:
     return with_changes(base, {name: _STRICTER[name](old[name], new[name]) for name in known})
 
 
-def violation(on_air: Outcome, settings: Settings) -> str | None:
+def violation(on_air: Published, settings: Settings) -> str | None:
     """Why `settings` forbid a design that was made under earlier ones, if they do."""
-    goal, mask, design = on_air.job.goal, on_air.solution.mask, settings.design
+    goal, mask, design = on_air.job.goal, on_air.waveform.mask, settings.design
     if goal is None:
         return None
     if mask[[*settings.array.failed]].any():

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from beamctl.control.heading import Heading
-from beamctl.control.jobs import Aim
 from beamctl.files.text import printable
+from beamctl.model.goal import Beam
 from beamctl.model.limits import LEAST_WEIGHT, MAX_TARGETS
 from beamctl.protocol.inbound import Attitude, Sighting, Update
 from beamctl.protocol.wire import Message
@@ -37,7 +37,7 @@ class _Source:
 class View(NamedTuple):
     """The beams wanted at one moment. `over_limit` more were left out."""
 
-    aims: tuple[Aim, ...]
+    beams: tuple[Beam, ...]
     over_limit: int
 
 
@@ -124,7 +124,7 @@ class Scene:
 
     def view(self, time_s: float) -> View:
         """Where the targets are at `time_s`."""
-        aims: list[Aim] = []
+        beams: list[Beam] = []
         for name, source in self._sources.items():
             elapsed_s, turn_deg = time_s - source.seen_s, 0.0
             if source.yaw_deg is not None:
@@ -133,11 +133,11 @@ class Scene:
                 moved_deg = target.rate_deg_s * elapsed_s - turn_deg
                 azimuth_deg = math.remainder(target.azimuth_deg + moved_deg, 360)
                 if abs(azimuth_deg) <= self._edge_deg:
-                    aims.append(self._aim(target, azimuth_deg, name))
-        over_limit = max(len(aims) - MAX_TARGETS, 0)
+                    beams.append(self._beam(target, azimuth_deg, name))
+        over_limit = max(len(beams) - MAX_TARGETS, 0)
         if over_limit:
-            aims = sorted(aims, key=lambda aim: -aim.weight)[:MAX_TARGETS]
-        return View(tuple(aims), over_limit)
+            beams = sorted(beams, key=lambda beam: -beam.weight)[:MAX_TARGETS]
+        return View(tuple(beams), over_limit)
 
     def describe(self, now_s: float) -> list[Message]:
         return [
@@ -153,14 +153,14 @@ class Scene:
     def _warn(self, kind: str, source: str, trouble: str, now_s: float) -> None:
         self._troubles[kind] = f"source '{printable(source, 40)}' {trouble}", now_s
 
-    def _aim(self, target: Sighting, azimuth_deg: float, source: str) -> Aim:
+    def _beam(self, target: Sighting, azimuth_deg: float, source: str) -> Beam:
         width_deg, weight = target.width_deg or self._settings.design.width_deg, target.weight
         if target.id is not None and (
             chosen := self._settings.targets.get(str(target.id).casefold())
         ):
             width_deg, weight = chosen.width_deg or width_deg, chosen.weight or weight
         width_deg = min(width_deg + 4 * target.sigma_deg, 180.0)  # As `Target.beam`, unchecked.
-        return Aim(azimuth_deg, width_deg, max(weight, LEAST_WEIGHT), target.id, source)
+        return Beam(azimuth_deg, width_deg, max(weight, LEAST_WEIGHT), target.id, source)
 
 
 def _collides(last: _Source, new: _Source) -> bool:

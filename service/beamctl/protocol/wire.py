@@ -1,5 +1,6 @@
 """Maps and NumPy arrays to msgpack and back, for messages from a trusted sender."""
 
+import struct
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
@@ -12,10 +13,25 @@ from beamctl.errors import BeamctlError, InputError
 VERSION = 1
 Message = dict[str, Any]
 ARRAY_KEYS = {"dtype", "shape", "data"}
+_FLOAT = struct.Struct(">d")
 
 
 def array_map(array: NDArray[Any]) -> Message:
     return {"dtype": array.dtype.str, "shape": array.shape, "data": array.tobytes()}
+
+
+class DesignEncoder:
+    """Encodes a design in two steps, so that its `solve_ms` can include the encoding."""
+
+    def __init__(self) -> None:
+        self._pack = msgpack.Packer(default=array_map).pack
+
+    def encode(self, message: Message) -> bytearray:
+        return bytearray(self._pack(message))
+
+    @staticmethod
+    def stamp(encoded: bytearray, solve_ms: float) -> None:
+        _FLOAT.pack_into(encoded, len(encoded) - _FLOAT.size, solve_ms)
 
 
 def pack(message: Message) -> bytes:

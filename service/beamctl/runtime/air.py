@@ -3,7 +3,7 @@
 from collections import deque
 
 from beamctl.control.controller import Controller
-from beamctl.control.jobs import Outcome
+from beamctl.control.jobs import Published
 from beamctl.frontend.interface import Transmission
 from beamctl.frontend.runner import FrontEnd
 
@@ -19,14 +19,16 @@ class Air:
     def __init__(self, controller: Controller, frontend: FrontEnd) -> None:
         self.mute_ticket = 0
         self._controller, self._frontend = controller, frontend
-        self._given: deque[Outcome] = deque()  # Since the last mute, from the one latched on.
+        self._given: deque[Published] = deque()  # Since the last mute, from the one latched on.
 
-    def put(self, design: Outcome) -> None:
-        seq, job, (mask, covariance, codes, *_) = design
-        if job.goal is not None:
-            bits, power = job.options.phase_bits, job.array.power
-            self._frontend.submit(Transmission(seq, mask, codes, bits, covariance, power))
-            self._given.append(design)
+    def put(self, published: Published) -> None:
+        seq, _, waveform, design = published
+        if design:
+            mask, codes, bits = waveform.mask, waveform.codes, waveform.phase_bits
+            self._frontend.submit(
+                Transmission(seq, mask, codes, bits, lambda: design.covariance, waveform.power)
+            )
+            self._given.append(published)
             if len(self._given) > _MOST_UNLATCHED:
                 del self._given[-2]  # The device is busy with an early one, and skips this.
         elif self._given:

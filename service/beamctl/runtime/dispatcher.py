@@ -1,6 +1,6 @@
 """From the controller's job to a design that is published and on its way to the air.
 
-A short solve runs on the loop's own thread, which saves two hand-overs. Any other goes to a
+A quick solve runs on the loop's own thread, to save two thread switches. Any other goes to a
 worker, so that the loop still answers a mute and feeds the watchdogs.
 """
 
@@ -11,11 +11,12 @@ from time import monotonic
 import structlog
 
 from beamctl.control.controller import Controller
-from beamctl.control.jobs import QUICK_MS, Job, Solution, is_quick
-from beamctl.control.solver import Solver, silence
+from beamctl.control.jobs import QUICK_MS, Job, is_quick, silence
 from beamctl.errors import BeamctlError
+from beamctl.model.results import Design, Waveform
 from beamctl.optimizer.budget import Budget
-from beamctl.protocol.outbound import DesignEncoder, design_message
+from beamctl.optimizer.engine import Engine
+from beamctl.protocol.wire import DesignEncoder
 from beamctl.runtime.air import Air
 from beamctl.runtime.journal import Journal
 from beamctl.runtime.outlet import Outlet
@@ -25,6 +26,7 @@ from beamctl.wake import Signal
 
 _IDLE_SLICE_MS = 5.0
 _CLOSE_WAIT_S = 1.0
+_Solved = tuple[Waveform, Design | None]
 
 
 class Dispatcher:
@@ -33,7 +35,7 @@ class Dispatcher:
     def __init__(
         self,
         controller: Controller,
-        solver: Solver,
+        engine: Engine,
         air: Air,
         outlet: Outlet,
         journal: Journal,
@@ -42,9 +44,9 @@ class Dispatcher:
         self.latency_ms, self.age_ms = Percentiles(), Percentiles()
         self.overrun_ms = Percentiles()
         self.can_refine = False
-        self._controller, self._solver, self._air = controller, solver, air
+        self._controller, self._engine, self._air = controller, engine, air
         self._outlet, self._journal = outlet, journal
-        self._worker: Worker[Solution] = Worker("solver", wake)
+        self._worker: Worker[_Solved] = Worker("solver", wake)
         self._cancel = Signal()
         self._encoder, self._pacer = DesignEncoder(), Pacer()
         self._away: tuple[Job, float] | None = None  # With the worker, and since when.
@@ -81,20 +83,20 @@ class Dispatcher:
         if job is None:
             return
         if job.goal is None:
-            self._publish(job, silence(job), taken_s)
+            self._publish(job, (silence(job), None), taken_s)
         elif self._is_short(job):
             budget = self._budget(job, taken_s, ())
-            self._conclude(job, attempt(partial(self._solver.solve, job, budget)), taken_s)
+            self._conclude(job, attempt(partial(job.solve, self._engine, budget)), taken_s)
         else:
             self._cancel.clear()
             self._away = job, taken_s
             budget = self._budget(job, taken_s, (self._cancel.fd,))
-            self._worker.start(partial(self._solver.solve, job, budget))
+            self._worker.start(partial(job.solve, self._engine, budget))
 
     def refine(self, wake_fds: tuple[int, ...], most_ms: float) -> None:
         """Spend idle time on the search for a better mask."""
         budget = Budget(min(most_ms, _IDLE_SLICE_MS), wake_fds=wake_fds)
-        more = attempt(partial(self._solver.refine, budget))
+        more = attempt(partial(self._engine.refine, budget))
         self.can_refine = more is True
         if isinstance(more, Exception):
             self._report(more)
@@ -103,12 +105,12 @@ class Dispatcher:
         """Publish a last, muted design."""
         self._cancel.set()
         job = self._controller.stop()
-        self._publish(job, silence(job), monotonic())
+        self._publish(job, (silence(job), None), monotonic())
         self._worker.close(_CLOSE_WAIT_S)
 
     def _is_short(self, job: Job) -> bool:
         quick = is_quick(job.options, job.budget_ms) and self._last_ms <= QUICK_MS
-        return quick and self._solver.is_set_up_for(job)
+        return quick and job.array is self._engine.array and job.options is self._engine.options
 
     def _budget(self, job: Job, taken_s: float, wake_fds: tuple[int, ...]) -> Budget:
         self.can_refine = False
@@ -129,11 +131,11 @@ class Dispatcher:
             self._conclude(job, result, taken_s)
         elif job.repeatable or isinstance(result, Exception):
             # How far an abandoned solve got is a matter of chance, which must not show later.
-            self._solver.reset()
+            self._engine.reset()
             self._cold = True
         return True
 
-    def _conclude(self, job: Job, result: Solution | Exception, taken_s: float) -> None:
+    def _conclude(self, job: Job, result: _Solved | Exception, taken_s: float) -> None:
         if isinstance(result, Exception):
             reason, now_s = self._report(result), self._journal.clock.now_s()
             self._controller.fail(job, reason, now_s)
@@ -145,22 +147,22 @@ class Dispatcher:
         self.overrun_ms.add(max(solve_ms - job.budget_ms, 0.0))
         if job.answers:
             self.age_ms.add((self._journal.clock.now_s() - job.answers.received_s) * 1000)
-        self.can_refine = is_quick(job.options, 0.0) and not job.repeatable
+        self.can_refine = job.options.quick and not job.repeatable
 
-    def _publish(self, job: Job, solution: Solution, taken_s: float) -> float:
-        outcome = self._controller.finish(job, solution)
-        message = design_message(outcome, 0.0)
+    def _publish(self, job: Job, solved: _Solved, taken_s: float) -> float:
+        published = self._controller.finish(job, *solved)
+        message = published.to_message()
         encoded = self._encoder.encode(message)
         solve_ms = message["solve_ms"] = (monotonic() - taken_s) * 1000
         self._encoder.stamp(encoded, solve_ms)
         self._outlet.design(encoded)
-        self._air.put(outcome)
+        self._air.put(published)
         self.can_refine = False
         self._journal.note("design", message)
         return solve_ms
 
     def _report(self, error: Exception) -> str:
-        self._solver.reset()
+        self._engine.reset()
         reason = str(error) if isinstance(error, BeamctlError) else repr(error)
         self._outlet.reject("design", f"the solver failed: {reason}", "solver")
         structlog.get_logger().debug("the solver failed", exc_info=error)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import zmq
 
 from beamctl.control.controller import Controller
-from beamctl.control.solver import Solver
 from beamctl.frontend.runner import FrontEnd
+from beamctl.optimizer.engine import Engine
 from beamctl.runtime.air import Air
 from beamctl.runtime.commands import Commands
 from beamctl.runtime.dispatcher import Dispatcher
@@ -38,7 +38,7 @@ class Loop:
     def __init__(
         self,
         controller: Controller,
-        solver: Solver,
+        engine: Engine,
         sockets: Sockets,
         frontend: FrontEnd,
         writer: StateWriter,
@@ -53,7 +53,7 @@ class Loop:
         inputs = [socket for socket in (sockets.input, sockets.trackers) if socket]
         self._inlets = [Inlet(socket, controller, outlet, journal) for socket in inputs]
         air = Air(controller, frontend)
-        self._dispatcher = dispatcher = Dispatcher(controller, solver, air, outlet, journal, wake)
+        self._dispatcher = dispatcher = Dispatcher(controller, engine, air, outlet, journal, wake)
         self.health = health = Health(controller, dispatcher, frontend, journal)
         self._commands = commands = Commands(
             sockets.control, controller, air, frontend, writer, outlet, journal

@@ -113,7 +113,7 @@ class Reporter:
         warnings = [*self._health.warnings(), *controller.warnings]
         warnings += controller.scene.warnings(self._journal.clock.now_s())
         if shown := self._controller.in_force:
-            warnings += [*shown.job.warnings, *shown.solution.warnings]
+            warnings += shown.warnings
         if self._writer.error:
             warnings.append(self._writer.error)
         if absent := controller.saved.absent:

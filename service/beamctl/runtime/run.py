@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import structlog
 
 from beamctl.control.controller import Controller
-from beamctl.control.solver import Solver
+from beamctl.control.jobs import new_engine
 from beamctl.errors import BeamctlError
 from beamctl.frontend.registry import corrects_phase_exactly
 from beamctl.frontend.runner import FrontEnd
@@ -62,7 +62,7 @@ def _assemble(settings: Settings, stack: ExitStack) -> Loop:
     phases_deg = calibration.phases_deg if calibration and rounded else None
     controller = Controller(settings, saved, gains, phases_deg)
     fill_cache(settings.build_options())
-    solver = Solver(controller.array, controller.options)
+    engine = new_engine(controller.array, controller.options)
 
     sockets = Sockets(settings, keys)
     stack.callback(sockets.close)
@@ -78,7 +78,7 @@ def _assemble(settings: Settings, stack: ExitStack) -> Loop:
     frontend = FrontEnd(
         driver.driver, driver.options, requirements(controller.settings), calibration
     )
-    loop = Loop(controller, solver, sockets, frontend, writer, journal, metrics, wake)
+    loop = Loop(controller, engine, sockets, frontend, writer, journal, metrics, wake)
     frontend.start()
     stack.callback(loop.report)
     stack.callback(_close_frontend, frontend)
