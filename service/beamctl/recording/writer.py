@@ -20,7 +20,7 @@ import msgpack
 from beamctl.recording.encoding import STATUS_CHANNEL, to_json
 from beamctl.recording.schemas import Schemas
 from beamctl.recording.store import Entry, Store
-from beamctl.runtime.scheduling import step_aside
+from beamctl.scheduling import step_aside
 
 _SYNC_EVERY_S = 0.5
 _RETRY_AFTER_S = 2.0

@@ -7,12 +7,12 @@ from contextlib import ExitStack
 
 import structlog
 
+from beamctl import scheduling
 from beamctl.control.controller import Controller
 from beamctl.control.jobs import new_engine
 from beamctl.errors import BeamctlError
 from beamctl.frontend.registry import corrects_phase_exactly
 from beamctl.frontend.runner import FrontEnd
-from beamctl.runtime import scheduling
 from beamctl.runtime.clock import Clock, MessageClock
 from beamctl.runtime.commands import requirements
 from beamctl.runtime.compiling import fill_cache

@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from beamctl import scheduling
 from beamctl.errors import BeamctlError
-from beamctl.runtime import scheduling
 from beamctl.runtime.systemd import Notifier
 
 
