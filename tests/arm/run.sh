@@ -24,7 +24,8 @@ unpack_python() {
 # Wheels only: this fails if a plain install on aarch64 would need a compiler.
 install_packages() {
     uv pip install --quiet --target "$work/packages" --python-platform aarch64-manylinux_2_34 \
-        --python-version 3.11 --only-binary :all: -r pyproject.toml pytest pytest-timeout hypothesis
+        --python-version 3.11 --only-binary :all: --compile-bytecode \
+        -r pyproject.toml pytest pytest-timeout hypothesis
     uv pip install --quiet --target "$work/packages" --no-deps --reinstall-package beamctl .
 }
 
@@ -32,7 +33,7 @@ install_packages() {
 write_wrapper() {
     cat >"$python" <<END
 #!/bin/sh
-unset OPENBLAS_CORETYPE
+unset OPENBLAS_CORETYPE PYTHONDONTWRITEBYTECODE
 export PYTHONHOME='$root/usr' PYTHONPATH='$work/packages' NUMBA_CACHE_DIR='$work/kernels'
 exec qemu-aarch64-static -cpu cortex-a72 -L '$root' -0 '$python' '$root/usr/bin/python3.11' "\$@"
 END

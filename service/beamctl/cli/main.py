@@ -13,6 +13,7 @@ _COMMANDS = {
     "check-config": "validate a settings file and print the settings in force",
     "keygen": "make a CURVE key pair",
     "mavlink": "publish attitude from a MAVLink connection or log",
+    "mmwave": "publish targets from a TI mmWave sensor or a capture of it",
     "compile": "compile the solver into its cache",
 }
 

@@ -8,14 +8,13 @@ from pathlib import Path
 
 from beamctl.cli import connection
 from beamctl.cli.bridges.autopilot.attitude import Pose
-from beamctl.cli.bridges.relay import Notices, forward, paced, reopening, wait_for_service
+from beamctl.cli.bridges.relay import Notices, forward, live_age_s, paced, reopening
 from beamctl.client import Client
 from beamctl.errors import import_extra
 from beamctl.protocol.inbound import MAX_RATE_DEG_S
 from beamctl.values import number, whole
 
 _LOG_SUFFIXES = (".tlog", ".bin", ".log", ".ulg")
-_MAX_AGE_S = 60.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -81,8 +80,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _send_live(client: Client, pose: Pose, delay_s: float) -> None:
-    age_s = pose.age_s + delay_s + wait_for_service(client)
-    _send(client, pose, age_s=min(age_s, _MAX_AGE_S))
+    _send(client, pose, age_s=live_age_s(client, pose.age_s + delay_s))
 
 
 def _send(

@@ -13,6 +13,7 @@ Reading = TypeVar("Reading")
 # A longer gap in a recording is a pause in logging or a step of its clock.
 LONGEST_GAP_S = 5.0
 _REOPEN_AFTER_S = 1.0
+_MAX_AGE_S = 60.0
 
 
 class Notices:
@@ -69,11 +70,11 @@ def reopening(
         time.sleep(_REOPEN_AFTER_S)
 
 
-def wait_for_service(client: Client) -> float:
-    """Returns how long it took, by which a live reading has aged."""
+def live_age_s(client: Client, age_s: float = 0.0) -> float:
+    """Waits for the service, and returns the age that a live reading of `age_s` then has."""
     started_s = time.monotonic()
     client.wait_for_service()
-    return time.monotonic() - started_s
+    return min(age_s + time.monotonic() - started_s, _MAX_AGE_S)
 
 
 def forward(
