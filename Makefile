@@ -10,7 +10,7 @@ export OPENBLAS_NUM_THREADS := 1
 install = $(BIN)/uv pip install --quiet --python $(BIN)/python -e '.[$(1)]' \
 	|| $(BIN)/python -m pip install --quiet -e '.[$(1)]'
 
-.PHONY: demo test lint kernels tools clean
+.PHONY: demo test test-arm lint kernels tools clean
 
 demo: $(VENV)/.hil
 	$(BIN)/beamctl-hil demo
@@ -18,6 +18,11 @@ demo: $(VENV)/.hil
 test:
 	$(MAKE) --no-print-directory -j3 tools lint kernels
 	$(BIN)/pytest -q -n 3 --dist loadfile
+
+# Not part of CI: compiling the solver under emulation is slow.
+test-arm: | $(BIN)/uv
+	tests/install-tools.sh arm
+	PATH="$(abspath $(BIN)):$$PATH" tests/arm/run.sh
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -3,6 +3,10 @@
 set -eu
 
 missing=""
+command -v arm-none-eabi-gcc >/dev/null || missing="$missing gcc-arm-none-eabi"
+[ -d /usr/include/newlib ] || missing="$missing libnewlib-arm-none-eabi"
+command -v qemu-system-arm >/dev/null || missing="$missing qemu-system-arm"
+[ "${1-}" != arm ] || command -v qemu-aarch64-static >/dev/null || missing="$missing qemu-user-static"
 command -v cc >/dev/null || missing="$missing gcc libc6-dev"
 command -v chromium >/dev/null || command -v chromium-browser >/dev/null || missing="$missing chromium"
 command -v systemd-analyze >/dev/null || missing="$missing systemd"
