@@ -43,7 +43,8 @@ class SerialDriver(Driver):
         self._host = Host(self.baud, first_seq=secrets.randbits(16))
 
     def open(self, requirements: Requirements) -> None:
-        self._port = Port(self.port, self.baud, dtr=self.dtr, rts=self.rts)
+        lines_off = [line for line in ("dtr", "rts") if not getattr(self, line)]
+        self._port = Port(self.port, self.baud, *lines_off)
         self._host.connect(time.monotonic())
 
     def transmit(self, transmission: Transmission) -> None:

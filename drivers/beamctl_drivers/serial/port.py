@@ -28,7 +28,8 @@ def check_name(name: str) -> None:
 class Port:
     """`fd` is None for the URL forms that have no descriptor to wait on."""
 
-    def __init__(self, name: str, baud: int, *, dtr: bool = True, rts: bool = True) -> None:
+    def __init__(self, name: str, baud: int, *lines_off: str) -> None:
+        """`lines_off` may name "dtr" and "rts", which are otherwise asserted."""
         # pyserial's RFC 2217 client refuses a write timeout; its socket has one of its own.
         write_timeout_s = None if name.lower().startswith("rfc2217:") else _WRITE_TIMEOUT_S
         try:
@@ -40,7 +41,7 @@ class Port:
                 exclusive=True,
                 do_not_open=True,
             )
-            self._serial.dtr, self._serial.rts = dtr, rts
+            self._serial.dtr, self._serial.rts = "dtr" not in lines_off, "rts" not in lines_off
             self._serial.open()
         except ValueError as error:
             raise BeamctlError(f"frontend.port {name}: {error}") from None
