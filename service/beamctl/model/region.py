@@ -1,0 +1,140 @@
+"""A range of azimuth and elevation, fixed to the array or to the world."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from beamctl.model.attitude import Rotation
+from beamctl.model.directions import Angles, Reals, angles, paired, vectors
+
+_EDGE_DEG = 1e-6  # a direction this near the edge is inside
+_OUTLINE_STEP_DEG = 0.25
+
+
+@dataclass(frozen=True, slots=True)
+class Region:
+    """Azimuths clockwise from `from_deg` to `to_deg`, between two elevations, in its own frame.
+
+    `rotation` takes that frame to the array's; None means that they are the same. Every direction
+    within `margin_deg` of the range belongs to the region too. The methods take and give
+    directions in the array's frame.
+    """
+
+    from_deg: float
+    to_deg: float
+    elevation_from_deg: float = -90.0
+    elevation_to_deg: float = 90.0
+    rotation: Rotation | None = None
+    margin_deg: float = 0.0
+
+    @property
+    def width_deg(self) -> float:
+        width = self.to_deg - self.from_deg
+        return min(width, 360.0) if width >= 0 else width % 360
+
+    def contains(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> NDArray[np.bool_]:
+        return self.distance_deg(azimuth_deg, elevation_deg) <= _EDGE_DEG
+
+    def distance_deg(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> Reals:
+        """The angle from each direction to the region; 0 inside it."""
+        azimuth, elevation = paired(azimuth_deg, elevation_deg)
+        if self.rotation is not None:
+            azimuth, elevation = angles(self.rotation.inverse.apply(vectors(azimuth, elevation)))
+        half = self.width_deg / 2
+        off_centre = np.abs((azimuth - self.from_deg - half + 180) % 360 - 180)
+        aside, up = np.radians(np.maximum(off_centre - half, 0)), np.radians(elevation)
+        # The nearest point is on the nearest meridian: at the foot of the perpendicular, or an end.
+        low, high = math.radians(self.elevation_from_deg), math.radians(self.elevation_to_deg)
+        foot = np.clip(np.arctan2(np.sin(up), np.cos(up) * np.cos(aside)), low, high)
+        ends = np.stack([foot, np.full_like(foot, low), np.full_like(foot, high)])
+        across = np.cos(up) * np.cos(ends) * np.sin(aside / 2) ** 2
+        haversine = np.clip((np.sin((up - ends) / 2) ** 2 + across).min(axis=0), 0, 1)
+        distance = np.degrees(2 * np.arcsin(np.sqrt(haversine)))
+        return np.asarray(np.maximum(distance - self.margin_deg, 0))
+
+    def sample(self, step_deg: float) -> Angles:
+        """Directions at most `step_deg` apart over the part in front of the array, with its edges.
+
+        There are none if the whole region is behind the array.
+        """
+        inside = self._rings(self.elevation_from_deg, self.elevation_to_deg, step_deg)
+        bands = math.ceil(self.margin_deg / step_deg)
+        rims = [self._outline(self.margin_deg * (n + 1) / bands, step_deg) for n in range(bands)]
+        return angles(self._in_view(np.concatenate([inside, *rims]), step_deg))
+
+    def sine_intervals(self) -> list[tuple[float, float]]:
+        """The intervals of `u`, in order, that a line must keep quiet for the part in front."""
+        if self.rotation is None and -90 <= self.from_deg <= self.to_deg <= 90:
+            # u is monotonic in azimuth and in the size of the elevation.
+            low, high = self.elevation_from_deg, self.elevation_to_deg
+            sizes = (min(max(0.0, low), high), max(abs(low), abs(high)))
+            ends = [
+                math.cos(math.radians(elevation)) * math.sin(math.radians(azimuth))
+                for azimuth in (self.from_deg, self.to_deg)
+                for elevation in sizes
+            ]
+            margin = math.radians(self.margin_deg)
+            first = max(math.asin(min(ends)) - margin, -math.pi / 2)
+            last = min(math.asin(max(ends)) + margin, math.pi / 2)
+            return [(math.sin(first), math.sin(last))]
+        # Every circle of constant u ends in the array's plane, so it meets the part in front only
+        # if it meets that part's edge.
+        edge = self._in_view(self._outline(self.margin_deg, _OUTLINE_STEP_DEG), _OUTLINE_STEP_DEG)
+        if not edge.size:
+            return []
+        off_axis = np.sort(np.arcsin(np.clip(edge[:, 1], -1, 1)))
+        gaps = np.flatnonzero(np.diff(off_axis) > math.radians(3 * _OUTLINE_STEP_DEG))
+        starts, stops = off_axis[np.r_[0, gaps + 1]], off_axis[np.r_[gaps, -1]]
+        return list(zip(np.sin(starts).tolist(), np.sin(stops).tolist(), strict=True))
+
+    def _rings(self, low_deg: float, high_deg: float, step_deg: float) -> Reals:
+        """Vectors in the region's frame, on rings of constant elevation."""
+        rings = _steps(low_deg, high_deg, step_deg)
+        lengths = self.width_deg * np.cos(np.radians(rings))
+        counts = np.ceil(lengths / step_deg - 1e-9).astype(int) + 1
+        index = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        share = index / np.repeat(np.maximum(counts - 1, 1), counts)
+        return vectors(self.from_deg + share * self.width_deg, np.repeat(rings, counts))
+
+    def _outline(self, beyond_deg: float, step_deg: float) -> Reals:
+        """Vectors in the region's frame, on the curve `beyond_deg` outside the bare range."""
+        left, right = self.from_deg, self.from_deg + self.width_deg
+        low, high = self.elevation_from_deg, self.elevation_to_deg
+        across, upward = _steps(left, right, step_deg), _steps(low, high, step_deg)
+        beyond = math.radians(beyond_deg)
+        corner = _steps(0, 90, step_deg / max(beyond, 1e-9))
+        # Each piece is azimuths, elevations, and the bearings (from up, clockwise) to step along.
+        pieces: list[tuple[ArrayLike, ArrayLike, ArrayLike]] = [
+            (across, high, 0.0),
+            (right, high, corner),
+            (right, upward, 90.0),
+            (right, low, corner + 90),
+            (across, low, 180.0),
+            (left, low, corner + 180),
+            (left, upward, 270.0),
+            (left, high, corner + 270),
+        ]
+        azimuth, elevation, bearing = np.hstack([np.broadcast_arrays(*piece) for piece in pieces])
+        bearing = np.radians(bearing)[:, None]
+        up, rightward = vectors(azimuth, elevation + 90), vectors(azimuth + 90)
+        outward = np.cos(bearing) * up + np.sin(bearing) * rightward
+        edge = vectors(azimuth, elevation)
+        return np.asarray(math.cos(beyond) * edge + math.sin(beyond) * outward)
+
+    def _in_view(self, own: Reals, step_deg: float) -> Reals:
+        """Those of the vectors that are in front, and the edge where the array's plane cuts."""
+        turned = own if self.rotation is None else self.rotation.apply(own)
+        front = turned[turned[:, 0] > -1e-12]
+        front[:, 0] = np.maximum(front[:, 0], 0)
+        if len(front) == len(turned) and self.width_deg + 2 * self.margin_deg < 180:
+            return front
+        around = np.radians(_steps(0, 360, step_deg)[:-1])
+        plane = np.stack([np.zeros_like(around), np.cos(around), np.sin(around)], axis=-1)
+        return np.concatenate([front, plane[self.contains(*angles(plane))]])
+
+
+def _steps(first: float, last: float, step: float) -> Reals:
+    """From `first` to `last` inclusive, at most `step` apart."""
+    return np.linspace(first, last, math.ceil((last - first) / step - 1e-9) + 1)
