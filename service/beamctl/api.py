@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
-from typing import Any
 
+from beamctl.antenna.build import PositionList, as_tuple, build_array
 from beamctl.errors import InputError
+from beamctl.files.text import Location
 from beamctl.model.array import Array
+from beamctl.model.directions import in_view
 from beamctl.model.goal import Beam, Goal, QuietSector, Target
 from beamctl.model.results import Design, Waveform
 from beamctl.optimizer.budget import Budget
@@ -15,7 +17,6 @@ from beamctl.optimizer.options import Options
 from beamctl.optimizer.warmup import prepare
 from beamctl.values import number
 
-DEFAULT_ELEMENTS = 15
 _BITS: dict[object, int] = {0: 0, 1: 1, "0": 0, "1": 1}
 
 
@@ -30,7 +31,7 @@ def design(
     mask: Iterable[int] | str | None = None,
     *,
     spacing_wavelengths: float = 0.5,
-    positions_wavelengths: Sequence[float] | None = None,
+    positions_wavelengths: PositionList | None = None,
     power: float = 1.0,
     mirrored: bool = False,
     failed: Iterable[int] = (),
@@ -45,33 +46,44 @@ def design(
     real_cross_term: bool = False,
     progress: Callable[[int, int, float], None] | None = None,
     phase_errors_deg: Sequence[float] | None = None,
+    rows: int | None = None,
+    positions_m: PositionList | None = None,
+    carrier_hz: float | None = None,
+    element_cosine_power: float | None = None,
+    pattern_file: Location | Sequence[Location] | None = None,
+    polarisation: str | None = None,
+    pattern_axes: str | None = None,
 ) -> Design:
     """Choose `active` of `elements` antennas, and their covariance, to light `targets`.
 
     Targets are azimuths in degrees, or `Target`s; none gives the search pattern. `elements`
-    defaults to the length of `positions_wavelengths` or of `mask`, else 15. `active` defaults to
+    defaults to the length of the positions or of `mask`, else 15. `active` defaults to
     what `mask` has on, else every usable element. With no `budget_ms` the result depends on the
     arguments alone. `exact` calls `progress(masks_done, masks, best_cost)` as it goes.
+    docs/antennas.md describes the array's arguments.
 
     Raises `InputError` for a request that is malformed or impossible.
     """
     bits = None if mask is None else _mask_bits(mask)
-    positions = _tuple("positions_wavelengths", positions_wavelengths)
-    if elements is None:
-        elements = len(positions or bits or ()) or DEFAULT_ELEMENTS
-    try:
-        array, idle = _array(
-            elements,
-            spacing_wavelengths,
-            positions,
-            power,
-            bool(mirrored),
-            _tuple("failed", failed) or (),
-            _tuple("gains", gains),
-            _tuple("phase_errors_deg", phase_errors_deg),
-        )
-    except TypeError as error:
-        raise InputError(f"the array must be described by plain numbers: {error}") from None
+    if elements is None and bits and positions_wavelengths is None and positions_m is None:
+        elements = len(bits)
+    array = build_array(
+        elements,
+        rows=rows,
+        spacing_wavelengths=spacing_wavelengths,
+        positions_wavelengths=positions_wavelengths,
+        positions_m=positions_m,
+        carrier_hz=carrier_hz,
+        element_cosine_power=element_cosine_power,
+        pattern_file=pattern_file,
+        polarisation=polarisation,
+        pattern_axes=pattern_axes,
+        power=power,
+        mirrored=mirrored,
+        failed=failed,
+        gains=gains,
+        phase_errors_deg=phase_errors_deg,
+    )
     if active is None:
         active = max(len(array.usable), 1) if bits is None else sum(bits)
     options = Options(
@@ -95,6 +107,7 @@ def design(
     budget = Budget(budget_ms, repeatable=budget_ms is None)
 
     prepare(options, codes=False)
+    idle = _idle_engines(array)
     engine = _fresh_engine(idle, array, options)
     result = engine.design(goal, budget, progress)
     idle.append(engine)
@@ -121,37 +134,15 @@ def _fresh_engine(idle: list[Engine], array: Array, options: Options) -> Engine:
     return engine
 
 
-@lru_cache(maxsize=4, typed=True)
-def _array(
-    elements: int,
-    spacing_wavelengths: float,
-    positions: tuple[float, ...] | None,
-    *rest: Any,
-) -> tuple[Array, list[Engine]]:
-    """The array, and a place to keep its engines between calls. Each thread takes its own."""
-    if positions is None:
-        positions = Array.uniform_positions(elements, spacing_wavelengths)
-    elif len(positions) != elements:
-        raise InputError(
-            f"positions_wavelengths has {len(positions)} values for {elements!r:.40} elements"
-        )
-    return Array(positions, *rest), []
-
-
-def _tuple(name: str, values: Any) -> tuple[Any, ...] | None:
-    if values is None or type(values) is tuple:
-        return values
-    try:
-        if isinstance(values, (str, bytes)):
-            raise TypeError
-        return tuple(values.tolist() if hasattr(values, "tolist") else values)
-    except TypeError:
-        raise InputError(f"{name} must be a list, not {values!r:.40}") from None
+@lru_cache(maxsize=4)
+def _idle_engines(array: Array) -> list[Engine]:
+    """A place to keep an array's engines between calls. Each thread takes its own."""
+    return []
 
 
 def _mask_bits(mask: Iterable[int] | str) -> tuple[int, ...]:
     try:
-        entries = mask if isinstance(mask, str) else _tuple("mask", mask)
+        entries = mask if isinstance(mask, str) else as_tuple("mask", mask)
         bits = tuple(map(_BITS.__getitem__, entries or ()))
     except (KeyError, TypeError):
         raise InputError(f"mask must hold only zeros and ones, not {mask!r:.40}") from None
@@ -165,13 +156,13 @@ def _beams(
 ) -> tuple[tuple[Beam, ...], tuple[str, ...]]:
     """The beams in view, and a warning about the others."""
     beams, hidden = [], []
-    for target in _tuple("targets", targets) or ():
+    for target in as_tuple("targets", targets) or ():
         if isinstance(target, Target):
             beam = target.beam(width_deg)
         else:
             azimuth_deg = number()("each of targets", target)
             beam = Beam(math.remainder(azimuth_deg, 360), width_deg)
-        if abs(beam.azimuth_deg) <= 90:
+        if in_view(beam.azimuth_deg, beam.elevation_deg):
             beams.append(beam)
         else:
             hidden.append(f"{beam.azimuth_deg:g}°")
@@ -184,7 +175,7 @@ def _beams(
 
 
 def _sectors(quiet: Iterable[QuietSector | Sequence[float]]) -> tuple[QuietSector, ...]:
-    if not (sectors := _tuple("quiet", quiet)):
+    if not (sectors := as_tuple("quiet", quiet)):
         return ()
     try:
         return tuple(s if isinstance(s, QuietSector) else QuietSector(*s) for s in sectors)

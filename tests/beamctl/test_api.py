@@ -16,7 +16,7 @@ REQUEST = {"elements": 12, "active": 8, "targets": [-30, 20]}
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"elements": 1}, "elements must be from 2 to 256"),
+        ({"elements": 1}, "elements must be from 2 to 1024"),
         ({"elements": 12.5}, "elements must be a whole number"),
         ({"active": 13}, "active is 13, but there are 12"),
         ({"active": True}, "active must be a whole number"),

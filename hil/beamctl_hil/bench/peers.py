@@ -91,7 +91,7 @@ class LagProgram(Program):
         apart = np.subtract.outer(self.on, self.on).ravel()
         lags = np.arange(1, np.ptp(self.on) + 1)
         sums = np.kron(np.eye(2), apart == lags[:, None]) / self.on.size
-        step = array.positions_wavelengths[1] - array.positions_wavelengths[0]
+        step = array.signed_positions[1] - array.signed_positions[0]
         phases = 2 * np.pi * step * np.outer(np.sin(np.radians(array.grid_deg)), lags)
         waves = np.column_stack([2 * np.cos(phases), 2 * np.sin(phases), np.ones(len(phases))])
         self._basis, triangle = np.linalg.qr(waves / np.sqrt(len(waves)))

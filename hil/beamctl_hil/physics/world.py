@@ -51,7 +51,7 @@ class World:
         self._scenario, self._script = scenario, scenario.script
         hardware, receiver = self._script.hardware, self._script.receiver
         rng = np.random.default_rng([self._script.seed, 0])
-        positions = scenario.settings.build_array().positions_wavelengths
+        positions = np.ravel(scenario.settings.build_array().positions_wavelengths).tolist()
         errors = _element_errors(rng, hardware, len(positions))
         if scenario.errors is not None:
             errors *= scenario.errors.gains * np.exp(1j * np.radians(scenario.errors.phases_deg))

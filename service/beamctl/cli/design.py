@@ -4,7 +4,8 @@ import argparse
 import inspect
 from typing import Any
 
-from beamctl.api import DEFAULT_ELEMENTS, design, synthesize
+from beamctl.antenna.build import DEFAULT_ELEMENTS
+from beamctl.api import design, synthesize
 from beamctl.cli.design_flags import add_arguments
 from beamctl.cli.progress import Progress, count_text
 from beamctl.cli.summary import summary

@@ -4,7 +4,7 @@ import argparse
 import re
 from typing import Any
 
-from beamctl.api import DEFAULT_ELEMENTS
+from beamctl.antenna.build import DEFAULT_ELEMENTS
 from beamctl.export import figure, formats
 from beamctl.optimizer.options import METHODS, SOLVERS
 

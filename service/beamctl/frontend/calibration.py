@@ -1,6 +1,5 @@
 """Each element's measured gain and phase, and the compensation of that phase."""
 
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,12 +9,12 @@ from numpy.typing import NDArray
 
 from beamctl.errors import InputError
 from beamctl.files.columns import Column
-from beamctl.files.table import Row, Table, read_table
+from beamctl.files.numbering import ELEMENT, rows_by_element
+from beamctl.files.table import Row, read_table
 from beamctl.files.text import printable
 from beamctl.frontend.interface import Transmission
 
 _MAX_GAIN_DB = 60.0
-_ELEMENT = Column("element", ("channel", "antenna", "tx", "element_id", "element_number"))
 _CORRECTION = "give what was measured, as gain_db and phase_deg, not its correction"
 _MEASURED = (
     Column("phase_deg", ("phase_error",), uncertain={"phase_correction": _CORRECTION}),
@@ -26,7 +25,6 @@ _MEASURED = (
     ),
     Column("gain"),
 )
-_NAMED = re.compile(r"([^\W\d_]+)[ _#-]*(\d{1,6})")
 
 
 @dataclass(frozen=True)
@@ -61,44 +59,18 @@ class Calibration:
 
 def read_calibration(path: str | Path, elements: int) -> Calibration:
     """Read one row for each `element`, with `phase_deg`, a gain (`gain_db` or `gain`), or both."""
-    table = read_table(path, [_ELEMENT], _MEASURED)
+    table = read_table(path, [ELEMENT], _MEASURED)
     has_phase, has_gain = "phase_deg" in table.columns, bool({"gain", "gain_db"} & table.columns)
     if not (has_phase and has_gain) and (table.ignored or not (has_phase or has_gain)):
         absent = "gain_db or gain" if has_phase else "phase_deg"
         others = printable(", ".join(table.ignored))
         hint = f"; rename the column that holds it, or remove {others}" if others else ""
         raise InputError(f"{path}: the header has no column {absent}{hint}")
-    rows = _in_order(path, table, elements)
+    rows = [row for (row,) in rows_by_element(path, table, elements, once=True)]
     return Calibration(
         gains=tuple(_gain(row) if has_gain else 1.0 for row in rows),
         phases_deg=tuple(row.number("phase_deg") if has_phase else 0.0 for row in rows),
     )
-
-
-def _in_order(path: str | Path, table: Table, elements: int) -> list[Row]:
-    """Elements count from 1 if there is a number `elements` and no 0. `TX3` is number 3."""
-    names = [_NAMED.fullmatch(row.text("element")) for row in table]
-    numbers = [
-        float(name[2]) if name else row.number("element")
-        for name, row in zip(names, table, strict=True)
-    ]
-    if len(kinds := {name[1].upper() if name else "" for name in names}) > 1:
-        listed = printable(", ".join(sorted(kind or "plain numbers" for kind in kinds)))
-        raise InputError(f"{path}: the elements' order is uncertain, as their names mix {listed}")
-    first = int(elements in numbers and 0 not in numbers)
-    wanted = range(first, first + elements)
-    rows: dict[float, Row] = {}
-    for element, row in zip(numbers, table, strict=True):
-        if element not in wanted:
-            raise row.error(
-                f"element must be a whole number from {first} to {wanted[-1]}, not {element:g}"
-            )
-        if rows.setdefault(element, row) is not row:
-            raise row.error(f"element {element:g} is already on line {rows[element].line}")
-    if missing := [m for m in wanted if m not in rows]:
-        others = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
-        raise InputError(f"{path}: no row for element {missing[0]}{others} of {elements}")
-    return [rows[m] for m in wanted]
 
 
 def _gain(row: Row) -> float:

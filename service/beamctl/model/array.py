@@ -1,19 +1,23 @@
-"""A linear transmit array, and the azimuth grid that its aperture calls for."""
+"""A transmit array: where its elements are, and what each radiates in each direction."""
 
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from beamctl.errors import InputError
-from beamctl.model.directions import sines
-from beamctl.model.limits import MAX_APERTURE_WAVELENGTHS, MAX_ELEMENTS
+from beamctl.model import geometry
+from beamctl.model.directions import Angles, from_sines, paired, sines
+from beamctl.model.elements import Element
+from beamctl.model.region import Region
 from beamctl.values import number, whole
 
 # Power hides between grid points when the step exceeds this, divided by the aperture.
 _GRID_STEP_DEG_WAVELENGTHS = 11.25
+_MAX_PLANAR_STEP_DEG = 3.0
 MAX_LATTICE_SITES = 512
 _LEAST_ALIAS = 0.5  # of the main lobe's power: a lower peak is a sidelobe
 _STRENGTH_EXPONENT = 4.0  # 2 only cancels the bias of J; above 5, poor shapes cost the targets more
@@ -22,7 +26,9 @@ _LEAST_RATIO = 1e-30  # an exact null reads −300 dB, which every file format c
 
 @dataclass(frozen=True)
 class Array:
-    """`M` elements on a line. An element that is on radiates `power / M`.
+    """`M` elements on a line or a plane. An element that is on radiates `power / M`.
+
+    Positions are plain numbers, or `(x, y)` pairs. `element` is their pattern; None is ideal.
 
     `failed` lists the elements (from 0) that no mask may use. `gains` holds each element's
     amplitude gain as a ratio; None means all ones. `phase_errors_deg` holds each element's phase
@@ -30,25 +36,16 @@ class Array:
     a device that cancels all of it.
     """
 
-    positions_wavelengths: tuple[float, ...]
+    positions_wavelengths: geometry.Positions
     power: float = 1.0
     mirrored: bool = False
     failed: tuple[int, ...] = ()
     gains: tuple[float, ...] | None = None
     phase_errors_deg: tuple[float, ...] | None = None
+    element: Element | None = None
 
     def __post_init__(self) -> None:
-        positions = self.positions_wavelengths
-        whole(2, MAX_ELEMENTS)("the number of positions_wavelengths", len(positions))
-        for position in positions:
-            number(-1e6, 1e6)("each of positions_wavelengths", position)
-        if np.diff(np.sort(positions)).min() < 1e-6:
-            raise InputError("positions_wavelengths puts two elements in one place")
-        if self.aperture_wavelengths > MAX_APERTURE_WAVELENGTHS:
-            raise InputError(
-                f"the array spans {self.aperture_wavelengths:g} wavelengths; "
-                f"the limit is {MAX_APERTURE_WAVELENGTHS:g}"
-            )
+        geometry.check_layout(self.xy)
         number(1e-12, 1e12)("power", self.power)
         for element in self.failed:
             whole(0, self.elements - 1)("each of failed", element)
@@ -63,17 +60,42 @@ class Array:
 
     @staticmethod
     def uniform_positions(elements: int, spacing_wavelengths: float = 0.5) -> tuple[float, ...]:
-        count = whole(2, MAX_ELEMENTS)("elements", elements)
-        step = number(1e-3, MAX_APERTURE_WAVELENGTHS)("spacing_wavelengths", spacing_wavelengths)
-        return tuple(m * step for m in range(count))
+        return cast(tuple[float, ...], geometry.grid(elements, 1, spacing_wavelengths))
 
     @property
     def elements(self) -> int:
         return len(self.positions_wavelengths)
 
     @cached_property
+    def xy(self) -> NDArray[np.float64]:
+        """The `(x_m, y_m)` of the steering vector, `(M, 2)`. Mirrored wiring negates `x`."""
+        xy = geometry.coordinates("positions_wavelengths", self.positions_wavelengths)
+        return xy * [-1, 1] if self.mirrored else xy
+
+    @cached_property
+    def spans_wavelengths(self) -> tuple[float, float]:
+        """The width and the height."""
+        return float(np.ptp(self.xy[:, 0])), float(np.ptp(self.xy[:, 1]))
+
+    @cached_property
     def aperture_wavelengths(self) -> float:
-        return float(max(self.positions_wavelengths) - min(self.positions_wavelengths))
+        """A line's length, or a plane's diagonal."""
+        return math.hypot(*self.spans_wavelengths)
+
+    @cached_property
+    def planar(self) -> bool:
+        """Whether the elements differ in height, so that beams can be steered in elevation."""
+        return self.spans_wavelengths[1] > 0
+
+    @property
+    def directional(self) -> bool:
+        """Whether `responses` depends on the direction."""
+        return self.element is not None
+
+    @cached_property
+    def sees_elevation(self) -> bool:
+        """Whether two directions with the same `u` can get different gains."""
+        return self.planar or (self.element is not None and self.element.sees_elevation)
 
     @cached_property
     def usable(self) -> tuple[int, ...]:
@@ -83,8 +105,7 @@ class Array:
     @cached_property
     def signed_positions(self) -> NDArray[np.float64]:
         """The `x_m` of the steering vector: the positions, negated for mirrored wiring."""
-        positions = np.array(self.positions_wavelengths, dtype=np.float64)
-        return -positions if self.mirrored else positions
+        return np.ascontiguousarray(self.xy[:, 0])
 
     @cached_property
     def amplitudes(self) -> NDArray[np.float64]:
@@ -97,7 +118,9 @@ class Array:
 
     @cached_property
     def lattice_step_wavelengths(self) -> float | None:
-        """The longest step that every separation is a multiple of; None if irregular."""
+        """The longest step that every separation is a multiple of; None unless on a line."""
+        if self.planar:
+            return None
         offsets = np.sort(self.signed_positions) - self.signed_positions.min()
         for divisor in range(1, 11):
             step = float(np.diff(offsets).min()) / divisor
@@ -151,17 +174,52 @@ class Array:
         per_degree = math.ceil(self.aperture_wavelengths / _GRID_STEP_DEG_WAVELENGTHS)
         return np.arange(-90.0 * per_degree, 90 * per_degree + 1) / per_degree
 
+    @cached_property
+    def step_deg(self) -> float:
+        """An angular step at which no lobe can hide between two directions."""
+        if not self.planar:
+            return float(self.grid_deg[1] - self.grid_deg[0])
+        return min(_GRID_STEP_DEG_WAVELENGTHS / max(self.spans_wavelengths), _MAX_PLANAR_STEP_DEG)
+
+    def sample(self, region: Region, step_deg: float | None = None) -> Angles:
+        """Directions that stand for `region`, edges included; none if it is behind the array."""
+        step = self.step_deg if step_deg is None else step_deg
+        if self.sees_elevation:
+            return region.sample(step)
+        ends = [from_sines(interval)[0] for interval in region.sine_intervals()]
+        cuts = [Region(first, last, 0, 0) for first, last in ends]
+        return paired(np.concatenate([[], *(cut.sample(step)[0] for cut in cuts)]))
+
+    def responses(
+        self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0
+    ) -> NDArray[np.complex128]:
+        """Each element's gain times its pattern, without the phase of its position: `(M, K)`."""
+        azimuth, elevation = paired(azimuth_deg, elevation_deg)
+        if self.element is None:
+            return np.asarray(self.amplitudes[:, None] * np.ones(azimuth.size, dtype=complex))
+        patterns = self.element.responses(azimuth.ravel(), elevation.ravel())
+        return np.asarray(self.amplitudes[:, None] * patterns)
+
     def steering(
         self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0
     ) -> NDArray[np.complex128]:
-        """`a_m = gain_m · exp(+j2π x_m u)`, one column for each direction: `(M, K)`."""
-        u, _ = sines(azimuth_deg, elevation_deg)
-        phases = np.exp(2j * np.pi * np.outer(self.signed_positions, u))
-        return np.asarray(self.amplitudes[:, None] * phases, dtype=np.complex128)
+        """`a_m = response_m · exp(+j2π (x_m u + y_m v))`, a column for each direction: `(M, K)`."""
+        if isinstance(elevation_deg, float) and elevation_deg == 0:
+            # The usual case, which takes half the time this way.
+            u = np.sin(np.radians(np.asarray(azimuth_deg, dtype=float)))
+            turns = np.outer(self.signed_positions, u)
+        else:
+            turns = self.xy @ np.reshape(sines(azimuth_deg, elevation_deg), (2, -1))
+        phases: NDArray[np.complex128] = np.exp(2j * np.pi * turns)
+        if self.element is None:
+            return np.asarray(self.amplitudes[:, None] * phases)
+        return self.responses(azimuth_deg, elevation_deg) * phases
 
-    def pattern(self, covariance: ArrayLike, azimuth_deg: ArrayLike) -> NDArray[np.float64]:
-        """`P(θ) = aᴴ R a` at each azimuth."""
-        a = self.steering(azimuth_deg)
+    def pattern(
+        self, covariance: ArrayLike, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0
+    ) -> NDArray[np.float64]:
+        """`P = aᴴ R a` in each direction."""
+        a = self.steering(azimuth_deg, elevation_deg)
         return np.asarray((a.conj() * (np.asarray(covariance) @ a)).sum(axis=0).real)
 
     def leftover_steps(self, phase_bits: int) -> NDArray[np.float64]:
@@ -179,10 +237,10 @@ class Array:
         return np.asarray(scale[:, None] * code_phasors(phase_bits).take(codes))
 
     def gain_db(
-        self, factor: NDArray[np.complex128], azimuth_deg: ArrayLike
+        self, factor: NDArray[np.complex128], azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0
     ) -> NDArray[np.float64]:
         """`P / tr(R)` for `R = V Vᴴ`: 0 dB is that of ideal, uncorrelated elements."""
-        fields = (self.steering(azimuth_deg).conj().T @ factor).view(np.float64)
+        fields = (self.steering(azimuth_deg, elevation_deg).conj().T @ factor).view(np.float64)
         even = np.vdot(factor, factor).real * self.ideal_amplitude**2 or 1.0
         return decibels(np.einsum("kl,kl->k", fields, fields) / even)
 

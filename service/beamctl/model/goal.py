@@ -1,13 +1,19 @@
 """What the transmit pattern should look like: beams, quiet sectors and a floor."""
 
 import math
-from dataclasses import MISSING, dataclass, field
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 
+from beamctl.errors import InputError
+from beamctl.model.array import Array
+from beamctl.model.attitude import Rotation
 from beamctl.model.limits import LEAST_WEIGHT, MAX_QUIET_SECTORS, MAX_TARGETS, MAX_WEIGHT
-from beamctl.values import check_count, check_fields, declare, number
+from beamctl.model.region import Region
+from beamctl.values import check_count, check_fields, choice, declare, number
 
 WIDTH = number(0, 180, above=True)
 WEIGHT = number(0, MAX_WEIGHT, above=True)
+ELEVATION = number(-90, 90)
+FRAME = choice("array", "ned")
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +27,8 @@ class Target:
     """The beam's height, relative to the other targets'."""
     sigma_deg: float = declare(0.0, number(0, 180))
     """The azimuth's standard error, which adds 2σ to each side of the beam."""
+    elevation_deg: float = declare(0.0, ELEVATION)
+    """Positive up. On a planar array, the beam is a cone whose full angle is its width."""
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -32,6 +40,7 @@ class Target:
             math.remainder(self.azimuth_deg, 360),
             min(width + 4 * self.sigma_deg, 180.0),
             max(self.weight, LEAST_WEIGHT),
+            elevation_deg=self.elevation_deg,
         )
 
 
@@ -44,19 +53,55 @@ class Beam:
     weight: float = 1.0
     id: str | int | None = field(default=None, compare=False)  # of the target that it is for
     source: str = field(default="", compare=False)
+    elevation_deg: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
 class QuietSector:
-    """Azimuths to keep power out of. Error there counts `weight` times, even inside a beam."""
+    """Directions to keep power out of. Error there counts `weight` times, even inside a beam."""
 
-    from_deg: float = declare(MISSING, number(-90, 90))
-    to_deg: float = declare(MISSING, number(-90, 90))
+    from_deg: float = declare(MISSING, number())
+    to_deg: float = declare(MISSING, number())
     weight: float = declare(100.0, WEIGHT)
+    _: KW_ONLY
+    elevation_from_deg: float | None = declare(None, ELEVATION)
+    """With neither end given: every elevation for a planar array, and elevation 0 for a line."""
+    elevation_to_deg: float | None = declare(None, ELEVATION)
+    frame: str = declare("array", FRAME)
+    """`ned` fixes the sector to the world: its azimuths run clockwise, and may pass north."""
+    rotation: Rotation | None = None
+    """For `ned`, from the world's frame to the array's. The service sets it from the attitude."""
+    margin_deg: float = 0.0
+    """Added all round by the service, for the turning that it cannot foresee."""
 
     def __post_init__(self) -> None:
         check_fields(self)
-        number(self.from_deg, 90)("to_deg", self.to_deg)
+        object.__setattr__(self, "frame", FRAME("frame", self.frame))
+        if self.frame == "ned":
+            number(-360, 360)("from_deg", self.from_deg)
+            number(-360, 360)("to_deg", self.to_deg)
+        else:
+            number(-90, 90)("from_deg", self.from_deg)
+            number(self.from_deg, 90)("to_deg", self.to_deg)
+        if self.elevation_from_deg is not None and self.elevation_to_deg is not None:
+            number(self.elevation_from_deg, 90)("elevation_to_deg", self.elevation_to_deg)
+
+    def region(self, array: Array) -> Region:
+        if self.frame == "ned" and self.rotation is None:
+            raise InputError("a quiet sector in the frame ned needs the service, and its attitude")
+        low, high = self.elevation_from_deg, self.elevation_to_deg
+        if low is None and high is None and not array.planar:
+            low = high = 0.0
+        low, high = -90.0 if low is None else low, 90.0 if high is None else high
+        return Region(self.from_deg, self.to_deg, low, high, self.rotation, self.margin_deg)
+
+    def to_dict(self) -> dict[str, object]:
+        """As a user would write it: without the later keys that are at their defaults."""
+        return {
+            each.name: getattr(self, each.name)
+            for each in fields(self)
+            if each.metadata and (each.name == "weight" or getattr(self, each.name) != each.default)
+        }
 
 
 @dataclass(frozen=True, slots=True)

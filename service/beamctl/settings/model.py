@@ -204,6 +204,7 @@ class Settings:
     def to_dict(self) -> dict[str, Any]:
         """The sections as JSON would hold them. `settings_from_dict` reads them back."""
         sections: dict[str, Any] = _with_lists(asdict(self))
+        sections["design"]["quiet"] = [sector.to_dict() for sector in self.design.quiet]
         sections["frontend"].update(sections["frontend"].pop("options"))
         return sections
 
