@@ -11,6 +11,7 @@ command -v cc >/dev/null || missing="$missing gcc libc6-dev"
 command -v chromium >/dev/null || command -v chromium-browser >/dev/null || missing="$missing chromium"
 command -v systemd-analyze >/dev/null || missing="$missing systemd"
 command -v nec2c >/dev/null || missing="$missing nec2c"
+PATH="$PATH:/sbin" ldconfig -p | grep -q "libiio.so.0" || missing="$missing libiio0"
 [ -n "$missing" ] || exit 0
 
 if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then

@@ -63,7 +63,7 @@ class SdrDriver(Driver):
         self._block = self._silence
         self._lent: WeakValueDictionary[int, NDArray[np.complex64]] = WeakValueDictionary()
         self._next: Transmission | None = None
-        self._due_s = time.monotonic()
+        self._due_s, self._skipped = time.monotonic(), 0
 
     def transmit(self, transmission: Transmission) -> None:
         self._next = transmission
@@ -82,10 +82,15 @@ class SdrDriver(Driver):
             if self._next is not None:
                 self._block, self._next = self._block_of(self._next.samples), None
                 self._lent[id(self._block)] = self._block
-            self._due_s = max(self._due_s, now_s - _MAX_BACKLOG_BLOCKS * self._block_s)
+            skipped = max(int((now_s - self._due_s) / self._block_s) - _MAX_BACKLOG_BLOCKS, 0)
+            self._due_s += skipped * self._block_s
+            self._skipped += skipped
             self._send()
         return Report(
-            busy=self._next is not None, capabilities=_CAPABILITIES, wait_s=self._due_s - now_s
+            busy=self._next is not None,
+            capabilities=_CAPABILITIES,
+            counters={"skipped_messages": self._skipped},
+            wait_s=self._due_s - now_s,
         )
 
     def close(self) -> None:

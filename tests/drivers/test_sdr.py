@@ -46,6 +46,7 @@ def test_the_stream_keeps_its_sample_rate_and_skips_a_long_pause(tmp_path_factor
     while driver.poll().wait_s <= 0:
         pass
     assert sum(sent) < 490_000
+    assert driver.poll().counters["skipped_messages"] == pytest.approx(60 * 48_000 / 512, abs=10)
     driver.close()
 
 

@@ -10,6 +10,7 @@ _COMMANDS = {
     "send": "publish target directions from a CSV file",
     "watch": "show the running controller in the terminal",
     "ctl": "send an operator command: status, mute, resume or set",
+    "mute-device": "mute the front end directly, when the service is not running",
     "check-config": "validate a settings file and print the settings in force",
     "keygen": "make a CURVE key pair",
     "mavlink": "publish attitude from a MAVLink connection or log",

@@ -63,6 +63,7 @@ class Requirements:
     active: int
     phase_bits: int
     length: int
+    power: float = 1.0
 
     @property
     def code_bytes(self) -> int:
@@ -89,6 +90,9 @@ class Capabilities:
     code_memory_bytes: int | None = None
     wants_covariance: bool = False
     continuous_phase: bool = False
+    max_phase_bits: int | None = None
+    max_length: int | None = None
+    max_power: float | None = None
 
     def mismatch(self, asked: Requirements) -> str:
         """Every way in which the device falls short, by setting; empty if it does not."""
@@ -106,6 +110,13 @@ class Capabilities:
                 f"waveform.phase_bits is {asked.phase_bits} "
                 f"but the device has {self.phase_bits} phase bits"
             )
+        for setting, value, most in (
+            ("waveform.phase_bits", asked.phase_bits, self.max_phase_bits),
+            ("waveform.length", asked.length, self.max_length),
+            ("array.power", asked.power, self.max_power),
+        ):
+            if most is not None and value > most:
+                causes.append(f"{setting} is {value:g} but the device takes at most {most:g}")
         size = asked.covariance_bytes if self.wants_covariance else asked.code_bytes
         if self.code_memory_bytes is not None and size > self.code_memory_bytes:
             what = "the covariance" if self.wants_covariance else f"waveform.length {asked.length}"
@@ -122,7 +133,8 @@ class Report:
 
     `busy` means that the device has not yet confirmed the last `transmit` or `mute`. A `link`
     other than "up" means that the device's state is unknown, and `detail` says why; once it is up
-    again, the device is muted and then given the current design. The next `poll` comes within
+    again, the device is muted and then given the current design. A `detail` while it is up is
+    shown as a warning. The next `poll` comes within
     `wait_s`, or sooner if `wake_fd` becomes readable.
     """
 

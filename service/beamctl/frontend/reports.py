@@ -49,10 +49,12 @@ def _whole(value: Any) -> int:
 
 
 def _capabilities(value: Any) -> Capabilities:
-    limits = (value.elements, value.rf_chains, value.phase_bits, value.code_memory_bytes)
-    elements, chains, bits, memory = (None if limit is None else _whole(limit) for limit in limits)
-    flags = bool(value.wants_covariance), bool(value.continuous_phase)
-    return Capabilities(elements, chains, bits, memory, *flags)
+    plain: dict[str, Any] = {}
+    for name, default in _CAPABILITIES:
+        if (given := getattr(value, name)) is not default:
+            convert = bool if default is False else _real if name == "max_power" else _whole
+            plain[name] = convert(given)
+    return Capabilities(**plain)
 
 
 def _failed(value: Any) -> tuple[int, ...]:
@@ -72,7 +74,7 @@ def _counters(value: Any) -> dict[str, float]:
     }
 
 
-def _seconds(value: Any) -> float:
+def _real(value: Any) -> float:
     if math.isnan(value):
         raise ValueError
     return float(value)
@@ -83,6 +85,7 @@ def _descriptor(value: Any) -> int | None:
 
 
 _LINKS: tuple[str, ...] = get_args(Link)
+_CAPABILITIES = [(field.name, field.default) for field in fields(Capabilities)]
 _BY_FIELD: dict[str, Callable[[Any], Any]] = {
     "link": _link,
     "busy": bool,
@@ -90,7 +93,7 @@ _BY_FIELD: dict[str, Callable[[Any], Any]] = {
     "failed": _failed,
     "detail": plain_text,
     "counters": _counters,
-    "wait_s": _seconds,
+    "wait_s": _real,
     "wake_fd": _descriptor,
 }
 _CONVERSIONS = [(field.name, _BY_FIELD[field.name]) for field in fields(Report)]

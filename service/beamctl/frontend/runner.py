@@ -19,6 +19,7 @@ from beamctl.wake import Signal
 
 # How long one `beat` vouches for the loop. With the device's watchdog, a hang is muted in 0.8 s.
 _BEAT_LASTS_S = 0.3
+_OPEN_WAIT_S = 10.0
 _START_WAIT_S = 1.0
 _CLOSE_WAIT_S = 1.0
 _STUCK_AFTER_S = 2.0
@@ -112,6 +113,7 @@ class FrontEnd:
         """Start muted. A device that is there but unfit raises; one that is absent does not."""
         self.beat()
         self._thread.start()
+        self._wait(lambda: self._supervisor.call[1] != "open", _OPEN_WAIT_S)
         self._wait(lambda: self.state.muted, _START_WAIT_S)
         if self.failure:
             self.close()

@@ -180,7 +180,7 @@ class Supervisor:
         if design is not None and is_new and not self._mismatch:
             elements, length = design.codes.shape
             active = int(np.count_nonzero(design.mask))
-            needs = Requirements(elements, active, design.phase_bits, length)
+            needs = Requirements(elements, active, design.phase_bits, length, design.power)
             self._mismatch = capabilities.mismatch(needs)
         if design is None or self._mismatch or now_s >= order.healthy_until_s + WATCHDOG_S:
             return None

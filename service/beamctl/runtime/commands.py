@@ -40,7 +40,9 @@ class _Waiting(NamedTuple):
 
 def requirements(settings: Settings) -> Requirements:
     array, waveform = settings.array, settings.waveform
-    return Requirements(array.elements, array.active, waveform.phase_bits, waveform.length)
+    return Requirements(
+        array.elements, array.active, waveform.phase_bits, waveform.length, array.power
+    )
 
 
 class Commands:

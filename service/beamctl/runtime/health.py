@@ -47,6 +47,8 @@ class Health:
 
     def warnings(self) -> list[str]:
         found = [self.failure, self._hang(), self._overrun(), self._lag(), logs.trouble()]
+        if (state := self._frontend.state).link == "up":
+            found.append(state.detail)
         if recorder := self._journal.recorder:
             found.append(recorder.trouble)
         settings = self._controller.settings

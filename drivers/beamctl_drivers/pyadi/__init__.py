@@ -1,0 +1,1 @@
+"""Drivers for Analog Devices' hardware, through pyadi-iio and libiio."""
