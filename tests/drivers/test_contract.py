@@ -1,16 +1,12 @@
-"""What every driver must do, seen from its device's side.
-
-A bench yields the driver's name, its options, and a function that returns the samples that the
-device radiates, or None while it is silent.
-"""
+"""Every driver is held to the contract that is shipped for other drivers' authors."""
 
 import json
 import select
 import socket
 import threading
 import tomllib
+from collections import namedtuple
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
 from importlib.metadata import entry_points
 
 import numpy as np
@@ -19,17 +15,21 @@ import serial
 import zmq
 from serial.rfc2217 import PortManager
 
-from beamctl.frontend.calibration import Calibration
+from beamctl.frontend.contract import check_contract
+from beamctl.frontend.interface import Requirements
+from beamctl_drivers.sim import SimDriver
 from support.frontends import (
     DEFAULTS,
+    board,
     documented_block,
     emulator,
     firmware_board,
-    random_design,
-    started,
-    until,
+    radiated,
 )
 from support.service import wait_for
+
+# `samples` returns what the device radiates, or None while it is silent.
+Bench = namedtuple("Bench", "driver options samples asked outages", defaults=(DEFAULTS, None))
 
 
 def samples_of(event):
@@ -78,7 +78,8 @@ def sdr_bench(tmp_path, request):
 def emulator_bench(tmp_path, request):
     faults = ["--flip=0.0002", "--ack-loss=0.05", "--boot-noise-bytes=500"]
     with emulator(tmp_path / "tty", *faults) as device:
-        yield "serial", {"port": device.port}, lambda: samples_of(device.last)
+        outages = {"an unplug": device.unplugged}
+        yield "serial", {"port": device.port}, lambda: samples_of(device.last), DEFAULTS, outages
 
 
 @contextmanager
@@ -124,16 +125,15 @@ def url_bench(scheme):
     @contextmanager
     def bench(tmp_path, request):
         with ExitStack() as stack:
-            name, options, radiated = stack.enter_context(firmware_bench(tmp_path, request))
+            name, options, samples = stack.enter_context(firmware_bench(tmp_path, request))
             url = stack.enter_context(terminal_server(options["port"], scheme))
-            yield name, {"port": url}, radiated
+            yield name, {"port": url}, samples
 
     return bench
 
 
-@contextmanager
-def documented_bench(tmp_path, request):
-    """The docs' driver as it stands there, laid out as an installer would."""
+def test_the_documented_driver_passes_the_documented_test(tmp_path, monkeypatch):
+    """Both as they stand in the docs, with the driver laid out as an installer would."""
     source = documented_block("frontends.md", "class SpoolDriver")
     project = documented_block("frontends.md", "spool_driver:SpoolDriver")
     assert len((source + project).splitlines()) < 40
@@ -143,9 +143,25 @@ def documented_bench(tmp_path, request):
     (info := tmp_path / "spool_driver-1.0.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: spool-driver\nVersion: 1.0\n")
     (info / "entry_points.txt").write_text(f"[{group}]\n{name} = {target}\n")
-    request.getfixturevalue("monkeypatch").syspath_prepend(tmp_path)
-    live = tmp_path / "live.cf32"
-    yield name, {"directory": str(tmp_path)}, lambda: first_period(live.read_bytes())
+    monkeypatch.syspath_prepend(tmp_path)
+    exec(documented_block("frontends.md", "def test_spool"), names := {})
+    names["test_spool"](tmp_path)
+
+
+def board_bench(driver, name, options, asked, rows, *flags):
+    """`rows` are the channels of the elements, worked out from the options by hand."""
+
+    @contextmanager
+    def bench(tmp_path, request):
+        def samples():
+            channels = radiated(event := device.last)
+            return channels[rows] if event["event"] == "radiating" else channels
+
+        with board(name, *flags) as device:
+            outages = {"an unplug": device.unplugged, "a refused write": device.spoiling}
+            yield driver, {"uri": device.port, **options}, samples, asked, outages
+
+    return bench
 
 
 BENCHES = {
@@ -155,7 +171,24 @@ BENCHES = {
     "serial-firmware": firmware_bench,
     "serial-socket": url_bench("socket"),
     "serial-rfc2217": url_bench("rfc2217"),
-    "third-party": documented_bench,
+    "iio": board_bench(
+        "iio",
+        "FMComms5",
+        {"device": "FMComms5", "channels": [2, 0, 3, 1], "attenuation_db": 20},
+        Requirements(4, 3, 6, 64),
+        [2, 0, 3, 1],
+    ),
+    "adar1000-static": board_bench(
+        "adar1000",
+        "adar1000",
+        {"chip_ids": ["A", "B"], "element_map": [[2, 6, 5, 1], [4, 8, 7, 3]]},
+        Requirements(8, 6, 7, 1),
+        [3, 0, 7, 4, 2, 1, 6, 5],
+        "--chip-ids=a,b",
+    ),
+    "adar1000-memory": board_bench(
+        "adar1000", "adar1000", {"external_tr": True}, Requirements(3, 2, 6, 121), [0, 1, 2]
+    ),
 }
 
 
@@ -167,45 +200,21 @@ def test_every_shipped_driver_has_a_bench():
 @pytest.mark.parametrize("bench", BENCHES)
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:serial.rfc2217")
 def test_the_contract(bench, tmp_path_factory, request):
-    phases_deg = 360 / 64 * np.arange(-7, 8) * 5
-    calibration = Calibration((1.0,) * 15, tuple(phases_deg))
+    with BENCHES[bench](tmp_path_factory.mktemp("b"), request) as made:
+        driver, options, samples, asked, outages = Bench(*made)
+        tolerance = 3e-4 if driver == "iio" else 1e-5
+        check_contract(driver, options, asked, samples, outages=outages, tolerance=tolerance)
 
-    def on_air(seq):
-        """After the elements' own phase errors, the array radiates the design as published."""
-        samples = radiated()
-        return (
-            samples is not None
-            and np.allclose(
-                samples * np.exp(1j * np.radians(phases_deg))[:, None],
-                random_design(seq).samples,
-                atol=1e-6,
-            )
-            and (front_end.state.confirmed_seq, front_end.state.muted) == (seq, False)
-        )
 
+@pytest.mark.parametrize(
+    ("method", "rule"), [("mute", "a mute silences"), ("transmit", "the newest of many designs")]
+)
+def test_the_contract_names_the_rule_that_a_driver_breaks(
+    method, rule, tmp_path_factory, request, monkeypatch
+):
+    monkeypatch.setattr(SimDriver, method, lambda *_: None)
     with (
-        BENCHES[bench](tmp_path_factory.mktemp("b"), request) as (driver, options, radiated),
-        started(driver, options, calibration=calibration) as front_end,
+        sim_bench(tmp_path_factory.mktemp("b"), request) as (driver, options, samples),
+        pytest.raises(AssertionError, match=rule),
     ):
-        until(lambda: front_end.state.muted, front_end)
-        assert radiated() is None
-
-        for seq in range(1, 51):
-            front_end.submit(random_design(seq))
-        until(lambda: on_air(50), front_end)
-
-        front_end.submit(random_design(51))
-        ticket = front_end.mute()
-        until(lambda: front_end.mute_confirmed(ticket) and radiated() is None, front_end)
-        assert front_end.state.muted is not False
-
-        front_end.submit(random_design(52))
-        until(lambda: on_air(52), front_end)
-
-        # With no beats the control loop counts as hung. The design returns when they do.
-        wait_for(lambda: radiated() is None)
-        until(lambda: on_air(52), front_end)
-
-        front_end.check(replace(DEFAULTS, active=9))
-        assert front_end.close()
-        wait_for(lambda: radiated() is None)
+        check_contract(driver, options, DEFAULTS, samples, timeout_s=1.5)

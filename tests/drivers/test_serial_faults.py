@@ -2,7 +2,7 @@
 
 import random
 
-from beamctl_hil.emulator.rig import Faults
+from beamctl_hil.emulator.faults import Faults
 from support.frontends import is_design, random_design
 from support.serial_link import SimulatedLink
 

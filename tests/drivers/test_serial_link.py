@@ -11,7 +11,7 @@ from beamctl_drivers.serial.driver import SerialDriver
 from beamctl_drivers.serial.frames import Frame, FrameReader
 from beamctl_drivers.serial.host import MAX_RETRIES, Host
 from beamctl_drivers.serial.messages import REPLY_BIT, Identity, Kind, Reply, Status
-from beamctl_hil.emulator.rig import Faults
+from beamctl_hil.emulator.faults import Faults
 from support.frontends import DEFAULTS, is_design, random_design
 from support.serial_link import IDENTITY, SimulatedLink
 

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from beamctl.frontend.interface import Requirements, Transmission
+from beamctl.frontend import contract
+from beamctl.frontend.interface import Requirements
 from beamctl.frontend.runner import FrontEnd
 from support.service import wait_for
 
@@ -21,13 +22,16 @@ DEFAULTS = Requirements(elements=15, active=10, phase_bits=6, length=64)
 
 
 def random_design(seq, asked=DEFAULTS):
-    """The same `seq` always gives the same design."""
-    rng = np.random.default_rng(seq)
-    mask = (rng.permutation(asked.elements) < asked.active).astype(np.int64)
-    codes = rng.integers(2**asked.phase_bits, size=(asked.elements, asked.length)) * mask[:, None]
-    samples = mask[:, None] * np.exp(2j * np.pi * codes / 2**asked.phase_bits)
-    covariance = samples @ samples.conj().T / (asked.length * asked.elements)
-    return Transmission(seq, mask, codes.astype(np.uint16), asked.phase_bits, covariance, 1.0)
+    return contract.random_design(seq, asked)
+
+
+def radiated(event):
+    """The samples of a board's event, a row for each channel, or None if it is silent."""
+    if event["event"] == "muted":
+        return None
+    if event["event"] == "tones":
+        return np.ones((1, 1))
+    return np.array(event["samples"]["re"]) + 1j * np.array(event["samples"]["im"])
 
 
 def is_design(event, design):
@@ -79,17 +83,46 @@ class DeviceProcess:
         self.process.stdin.write(text.encode() + b"\n")
         self.process.stdin.flush()
 
+    def obey(self, text, answer):
+        """Give a command, and wait for its event."""
+        before = len(self.of_kind(answer))
+        self.command(text)
+        wait_for(lambda: len(self.of_kind(answer)) > before)
+
+    @contextmanager
+    def unplugged(self):
+        self.obey("unplug", "unplugged")
+        yield
+        self.obey("replug", "replugged")
+
+    @contextmanager
+    def spoiling(self, command="refuse"):
+        self.obey(command, "writes")
+        yield
+        self.obey("accept", "writes")
+
     def of_kind(self, *kinds):
         return [event for event in self.events if event["event"] in kinds]
 
     @property
     def last(self):
-        """The latest latch or mute."""
-        return self.of_kind("latched", "muted")[-1]
+        """The latest event about what is on air."""
+        return self.of_kind("latched", "radiating", "tones", "muted")[-1]
 
 
 def emulator(link, *flags):
-    command = [sys.executable, "-m", "beamctl_hil", "emulate", "--link", link, "--commands", *flags]
+    return _emulate(link, "--link", link, *flags)
+
+
+def board(name, *flags):
+    """A radio or beamformer behind the loopback daemon. Its `port` is the URI."""
+    device = _emulate(None, "--device", name, "--port=0", *flags)
+    device.port = device.of_kind("ready")[0]["uri"]
+    return device
+
+
+def _emulate(link, *flags):
+    command = [sys.executable, "-m", "beamctl_hil", "emulate", "--commands", *flags]
     process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
     device = DeviceProcess(link, process, process.stdout)
     wait_for(lambda: device.of_kind("ready") or process.poll() is not None)

@@ -10,7 +10,8 @@ from beamctl.frontend.supervisor import Order, Supervisor
 from beamctl_drivers.serial import driver as driver_module
 from beamctl_drivers.serial.messages import Identity
 from beamctl_hil.emulator.device import Device
-from beamctl_hil.emulator.rig import Faults, Rig
+from beamctl_hil.emulator.faults import Faults
+from beamctl_hil.emulator.rig import Rig
 from support.frontends import DEFAULTS
 
 IDENTITY = Identity(15, 10, 6, wants_covariance=False, code_memory_bytes=2048)

@@ -24,7 +24,6 @@ from beamctl.frontend.interface import (
     Requirements,
     Transmission,
 )
-from beamctl.model.limits import MAX_ELEMENTS
 from beamctl.values import whole
 from beamctl_drivers.pyadi.base import PyadiDriver, try_each
 
@@ -217,7 +216,7 @@ def channels_of_elements(element_map: object, chips: int) -> list[int]:
             f"for each of the {chips} in frontend.chip_ids"
         )
     flat = [
-        whole(UNCONNECTED, MAX_ELEMENTS)("an element in frontend.element_map", m)
+        whole(UNCONNECTED, CHANNELS_A_CHIP * _MAX_CHIPS)("an element in frontend.element_map", m)
         for row in element_map
         for m in row
     ]

@@ -19,7 +19,6 @@ import numpy as np
 
 from beamctl.errors import InputError
 from beamctl.frontend.interface import Capabilities, Report, Requirements, Transmission
-from beamctl.model.limits import MAX_ELEMENTS
 from beamctl.values import number, whole
 from beamctl_drivers.pyadi.base import PyadiDriver, applying, try_each
 
@@ -27,6 +26,7 @@ from beamctl_drivers.pyadi.base import PyadiDriver, applying, try_each
 UNIT_COUNTS = 2**14
 # The DMA engine moves whole words of its bus, so a buffer holds a multiple of this many samples.
 _BUFFER_MULTIPLE = 16
+_MAX_CHANNEL = 1023
 _AD9361_MOST_ATTENUATION_DB = 89.75
 _MOST_DIGITAL_ATTENUATION_DB = 40.0
 _CARRIER_TOLERANCE = 1e-6
@@ -230,7 +230,7 @@ def _check_channels(channels: object) -> None:
     if not isinstance(channels, (list, tuple)) or not channels:
         raise InputError("frontend.channels must be a list with a channel for each element")
     for m, channel in enumerate(channels):
-        whole(0, MAX_ELEMENTS - 1)(f"frontend.channels[{m}]", channel)
+        whole(0, _MAX_CHANNEL)(f"frontend.channels[{m}]", channel)
         if channel in channels[:m]:
             raise InputError(f"frontend.channels gives channel {channel} to two elements")
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from beamctl.cli.progress import Progress
 from beamctl.settings.load import parse_assignments
+from beamctl_hil.loop.frontends import DRIVERS
 from beamctl_hil.scenario.load import shipped
 from beamctl_hil.scenario.model import MODES
 
@@ -16,7 +17,7 @@ SCENARIO_HELP = f"a TOML file, or one of: {', '.join(shipped())}"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("changing the scenario").add_argument
     add("--mode", choices=MODES, help="lock-step repeats exactly; real-time is on the wall clock")
-    add("--driver", choices=("sim", "serial"), help="serial goes through the emulator")
+    add("--driver", choices=DRIVERS, help="all but sim go through the emulator")
     add("--pose", metavar="FILE.csv", help="fly the platform along a pose file, to its end")
     add("--config", metavar="FILE", help="a service's settings, in place of the scenario's")
     add(

@@ -146,6 +146,8 @@ class RealTime:
             if (status := self._status()) and self._has_digested(status):
                 break
             self._hear(_POLL_S)
+        if not (self._plugged or self._probe.falls_silent):
+            return
         live = self._plugged and self._design(status["design_seq"])["mode"] != "muted"
         seq = status["design_seq"] if live else None
         for _ in self._patiently(f"the front end to {f'latch design {seq}' if live else 'mute'}"):

@@ -7,6 +7,7 @@ from beamctl.errors import InputError
 from beamctl.frontend.runner import check_driver
 from beamctl.settings import Settings
 from beamctl.settings.load import changed_names
+from beamctl_hil.loop.frontends import DRIVERS, bench_options
 from beamctl_hil.scenario.model import MAX_LOOK_SAMPLES, MAX_LOOKS, Fault, Mover, Scenario
 
 SET_BY_BENCH = (
@@ -25,10 +26,10 @@ def check_controller(controller: Mapping[str, Any], settings: Settings) -> None:
         if name in SET_BY_BENCH or name.partition(".")[0] in SET_BY_BENCH:
             raise InputError(f"controller.{name} is set by the bench; leave it out")
     frontend = settings.frontend
-    if frontend.driver not in ("sim", "serial"):
-        raise InputError(f"controller.frontend.driver is {frontend.driver}; use sim or serial")
-    port = {"port": "emulator"} if frontend.driver == "serial" else {}
-    check_driver(frontend.driver, {**frontend.options, **port})
+    if frontend.driver not in DRIVERS:
+        others = "use sim or serial, iio or adar1000"
+        raise InputError(f"controller.frontend.driver is {frontend.driver}; {others}")
+    check_driver(frontend.driver, bench_options(settings))
 
 
 def check_scenario(scenario: Scenario) -> None:

@@ -5,8 +5,8 @@ import random
 import pytest
 
 from beamctl_hil.cli.main import main
+from beamctl_hil.emulator.faults import Faults
 from beamctl_hil.emulator.line import Line
-from beamctl_hil.emulator.rig import Faults
 from support.frontends import emulator, random_design
 from support.serial_link import SimulatedLink
 from support.service import wait_for

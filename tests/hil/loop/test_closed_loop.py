@@ -83,6 +83,31 @@ def test_failed_elements_are_replaced_through_the_serial_driver_and_the_emulator
     assert 1 <= ours["recovery_updates"] <= 3
 
 
+def test_the_loop_through_a_radio_is_the_loop_through_the_simulator():
+    brief = ALONE | {"duration_s": 0.6, "design.budget_ms": 3, "pass": {}}
+    simulated, _ = fly("three-targets", brief)
+    radio, _ = fly("three-targets", brief | {"frontend.driver": "iio"})
+    assert simulated[-1].gains.min() > 1.5
+    for ours, theirs in zip(radio, simulated, strict=True):
+        assert ours.gains == pytest.approx(theirs.gains, rel=0.05)
+
+
+def test_a_beamformer_plays_on_without_its_cable_and_is_told_of_failed_elements():
+    faults = [
+        {"kind": "frontend-link", "from_s": 0.4, "until_s": 0.6},
+        {"kind": "element", "element": 7, "from_s": 0.7},
+    ]
+    brief = {"duration_s": 0.9, "design.budget_ms": 3, "waveform.length": 16, "pass": {}}
+    looks, _ = fly(
+        "three-targets", ALONE | brief | {"frontend.driver": "adar1000", "faults": faults}
+    )
+    unplugged = [look for look in looks if not look.conditions.frontend_link]
+    assert unplugged
+    assert all(look.mask.sum() == 10 for look in unplugged)
+    assert (looks[-1].mask[7], looks[-1].mask.sum()) == (False, 10)
+    assert looks[-1].gains.min() > 1.5
+
+
 def test_a_lost_tracker_leads_to_the_search_pattern_and_a_lost_cable_to_silence():
     looks, _ = fly("link-loss", ALONE | {"design.budget_ms": 3, "duration_s": 6})
     gains = {look.conditions.time_s: look.gains for look in looks}
