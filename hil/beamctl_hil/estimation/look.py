@@ -8,7 +8,7 @@ an unknown covariance, which covers jammers.
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,7 +75,7 @@ class Scan:
     """The spectra of a look, over the columns of `a` (`M×K`) and `b` (`N×K`)."""
 
     def __init__(self, look: Look, a: Complex, b: Complex) -> None:
-        self._look = look
+        self.look = look
         white = whitener(look.tempered().scatter())
         waveforms = look.sent.conj().T @ a
         self._total = float(_energies(look.sent).sum())
@@ -98,7 +98,7 @@ class Scan:
         `Q̂` is `R̂` less the part of `X` that follows the waveform `aᴴ S`.
         """
         ratio = abs(self._along) ** 2 / np.maximum(self._spread, 1e-300)
-        return np.asarray(-self._look.freedom * np.log(np.maximum(1 - ratio, 1e-15)))
+        return np.asarray(-self.look.freedom * np.log(np.maximum(1 - ratio, 1e-15)))
 
     def amplitude(self, column: int) -> complex:
         """The maximum-likelihood `β` of one target there."""
@@ -108,11 +108,12 @@ class Scan:
         """The energy of that target's echo at one receive element."""
         return float(abs(self.amplitude(column)) ** 2 * self._lit[column])
 
-    def length_rad(self) -> float:
-        """The angle through which the whitened echo turns over the scan."""
-        b = self._b / np.sqrt(self._b_energy)
-        overlap = _neighbour_overlap(b) * _neighbour_overlap(self._waveforms)
-        return float(np.arccos(np.minimum(overlap, 1)).sum())
+    def turn_rad(self, first: Any, second: Any) -> Real:
+        """The angle between the whitened echoes of two selections of the columns."""
+        overlap = 1 / np.sqrt(self._b_energy[first]) / np.sqrt(self._b_energy[second])
+        for columns in (self._b, self._waveforms):
+            overlap *= abs((columns[:, first].conj() * columns[:, second]).sum(axis=0))
+        return np.asarray(np.arccos(np.minimum(overlap, 1)))
 
 
 def loaded_scatter(received: Complex) -> Complex:
@@ -128,7 +129,3 @@ def whitener(scatter: Complex) -> Complex:
 
 def _energies(columns: Complex) -> Real:
     return np.asarray((columns.real**2 + columns.imag**2).sum(axis=0))
-
-
-def _neighbour_overlap(columns: Complex) -> Real:
-    return np.asarray(abs((columns[:, 1:].conj() * columns[:, :-1]).sum(axis=0)))

@@ -132,10 +132,10 @@ def test_bad_snapshots_are_refused_by_cause(x, s, cause):
         Detector(ARRAY, ARRAY).estimate(x, s)
 
 
-def test_the_dynamic_range_keeps_array_errors_from_making_ghosts():
+def test_the_dynamic_range_leaves_out_weaker_echoes():
     rng = np.random.default_rng(6)
-    s = np.outer(steering([17]), np.exp(2j * np.pi * rng.random(256))) / ELEMENTS**0.5
-    x = (1 + 0.07 * noise(rng, ELEMENTS, 1)) * echoes(s, [17], [10]) + noise(rng, ELEMENTS, 256)
-    assert len(Detector(ARRAY, ARRAY).estimate(x, s).peaks) > 1
+    s = waveforms(rng, 4, 128)
+    x = echoes(s, [-30, 17], [0.5, 20]) + noise(rng, ELEMENTS, 128)
+    assert len(Detector(ARRAY, ARRAY).estimate(x, s).peaks) == 2
     guarded = Detector(ARRAY, ARRAY, dynamic_range_db=25).estimate(x, s)
     assert azimuths(guarded) == pytest.approx([17], abs=0.3)

@@ -52,6 +52,29 @@ def test_without_the_waveform_the_dynamic_range_holds_and_an_idle_flag_is_named(
     assert "no effect without --transmitted" in capsys.readouterr().err
 
 
+def test_a_receive_calibration_takes_out_the_channels_errors(tmp_path, capsys):
+    rng = np.random.default_rng(3)
+    gains_db, phases_deg = rng.normal(0, 1, ELEMENTS), rng.uniform(-180, 180, ELEMENTS)
+    errors = 10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg))
+    np.save("got.npy", errors[:, None] * np.load("got.npy")[0])
+    rows = [f"{m},{gains_db[m]},{phases_deg[m]}" for m in range(ELEMENTS)]
+    (tmp_path / "rx.csv").write_text("\n".join(["element,gain_db,phase_deg", *rows]))
+    found = azimuths(capsys, "got.npy", "--transmitted=sent.npy", "--receive-calibration=rx.csv")
+    assert found[0] == pytest.approx(TRUTH_DEG, abs=0.3)
+
+
+@pytest.mark.parametrize("layout", ["--rows=2", "--positions-wavelengths=0:0,.5:0,0:.5,.5:.5"])
+def test_a_planar_receive_array_gives_elevations(capsys, layout):
+    rng, (azimuth, elevation) = np.random.default_rng(4), np.radians([20, -30])
+    y, x = np.divmod(np.arange(4)[:, None], 2)
+    b = np.exp(-1j * np.pi * (x * np.cos(elevation) * np.sin(azimuth) + y * np.sin(elevation)))
+    np.save("source.npy", 10 * b @ noise(rng, 1, 200) + noise(rng, 4, 200))
+    assert main(["estimate", "source.npy", layout]) == 0
+    head, row = map(str.split, capsys.readouterr().out.splitlines())
+    found = [float(row[head.index(name)]) for name in ("azimuth_deg", "elevation_deg")]
+    assert found == pytest.approx([20, -30], abs=0.5)
+
+
 def test_published_peaks_become_the_services_beams(tmp_path, capsys):
     with Service(tmp_path, "safety.stale_after_s=100") as service:
         words = ["got.npy", "--transmitted=sent.npy", "--publish", "--timeout-s=30"]
