@@ -1,4 +1,4 @@
-"""A constant-rate Kalman filter on each target's bearing, with nearest-neighbour association."""
+"""A constant-rate Kalman filter on each target's angles, with nearest-neighbour association."""
 
 import itertools
 import math
@@ -14,40 +14,83 @@ _MISSES_UNCONFIRMED = 2
 _MISSES_PER_HIT = 2  # so that a ghost, born where two targets merge, does not hold a beam for long
 
 
-class _Filter:
-    def __init__(self, name: str, time_s: float, peak: Peak) -> None:
-        self.name, self.seen_s = name, time_s
-        self.hits, self.misses = 1, 0
-        self.state = np.array([peak.azimuth_deg, 0.0])
-        self.covariance = np.diag([peak.sigma_deg**2, START_RATE_DEG_S**2])
+class _Angle:
+    """The filter of one angle and its rate."""
 
-    @property
-    def confirmed(self) -> bool:
-        return self.hits >= _HITS_TO_CONFIRM
+    def __init__(self, angle_deg: float, sigma_deg: float) -> None:
+        self.state = np.array([angle_deg, 0.0])
+        self.covariance = np.diag([sigma_deg**2, START_RATE_DEG_S**2])
 
     def predict(self, step_s: float, diffusion: float) -> None:
         move = np.array([[1, step_s], [0, 1]])
         noise = np.array([[step_s**3 / 3, step_s**2 / 2], [step_s**2 / 2, step_s]])
         self.state = move @ self.state
         self.covariance = move @ self.covariance @ move.T + diffusion * noise
-        self.misses += 1
 
-    def innovation(self, peak: Peak) -> tuple[float, float]:
-        """How far the peak is from the prediction, and the variance of that."""
-        apart_deg = math.remainder(peak.azimuth_deg - self.state[0], 360)
-        return apart_deg, self.covariance[0, 0] + peak.sigma_deg**2
+    def innovation(self, angle_deg: float, sigma_deg: float) -> tuple[float, float]:
+        """How far a measurement is from the prediction, and the variance of that."""
+        return math.remainder(angle_deg - self.state[0], 360), self.covariance[0, 0] + sigma_deg**2
 
-    def correct(self, time_s: float, peak: Peak) -> None:
-        apart_deg, variance = self.innovation(peak)
+    def correct(self, angle_deg: float, sigma_deg: float) -> None:
+        apart_deg, variance = self.innovation(angle_deg, sigma_deg)
         gain = self.covariance[0] / variance
         self.state = self.state + gain * apart_deg
         self.covariance = self.covariance - variance * np.outer(gain, gain)
+
+
+class _Filter:
+    """One target: its bearing, and its elevation if the peaks have one."""
+
+    def __init__(self, name: str, time_s: float, peak: Peak) -> None:
+        self.name, self.seen_s = name, time_s
+        self.hits, self.misses = 1, 0
+        self._angles = [_Angle(*measured) for measured in _measurements(peak)]
+
+    @property
+    def confirmed(self) -> bool:
+        return self.hits >= _HITS_TO_CONFIRM
+
+    def predict(self, step_s: float, diffusion: float) -> None:
+        for angle in self._angles:
+            angle.predict(step_s, diffusion)
+        self.misses += 1
+
+    def surprise(self, peak: Peak) -> float | None:
+        """Twice the peak's negative log-likelihood, less a constant; None outside the gate."""
+        pairs = zip(self._angles, _measurements(peak), strict=True)
+        innovations = [angle.innovation(*measured) for angle, measured in pairs]
+        distance = sum(apart_deg**2 / variance for apart_deg, variance in innovations)
+        spread = sum(math.log(variance) for _, variance in innovations)
+        return distance + spread if distance < GATE_SIGMAS**2 else None
+
+    def correct(self, time_s: float, peak: Peak) -> None:
+        for angle, measured in zip(self._angles, _measurements(peak), strict=True):
+            angle.correct(*measured)
         self.seen_s, self.hits, self.misses = time_s, self.hits + 1, 0
 
     def track(self) -> Track:
-        bearing_deg, rate_deg_s = self.state.tolist()
-        sigma_deg = math.sqrt(self.covariance[0, 0])
-        return Track(self.name, math.remainder(bearing_deg, 360), rate_deg_s, sigma_deg)
+        bearing, *others = self._angles
+        bearing_deg, rate_deg_s = bearing.state.tolist()
+        elevation_deg, climb_deg_s = others[0].state.tolist() if others else (0.0, 0.0)
+        elevation_deg = min(max(elevation_deg, -90), 90)
+        across = bearing.covariance[0, 0] * math.cos(math.radians(elevation_deg)) ** 2
+        sigma_deg = math.sqrt(max([across, *(angle.covariance[0, 0] for angle in others)]))
+        return Track(
+            self.name,
+            math.remainder(bearing_deg, 360),
+            rate_deg_s,
+            sigma_deg,
+            elevation_deg,
+            climb_deg_s,
+        )
+
+
+def _measurements(peak: Peak) -> list[tuple[float, float]]:
+    """Each angle of a peak, with its standard error."""
+    if peak.elevation_deg is None:
+        return [(peak.azimuth_deg, peak.sigma_deg)]
+    upward = (peak.elevation_deg, peak.elevation_sigma_deg or peak.sigma_deg)
+    return [(peak.azimuth_deg, peak.sigma_deg), upward]
 
 
 class KalmanTracker:
@@ -73,9 +116,8 @@ class KalmanTracker:
         """Give each filter one peak at most, likeliest pair first. Returns the peaks left."""
         pairs = []
         for (f, each), (p, peak) in itertools.product(enumerate(filters), enumerate(peaks)):
-            apart_deg, variance = each.innovation(peak)
-            if apart_deg**2 < GATE_SIGMAS**2 * variance:
-                pairs.append((apart_deg**2 / variance + math.log(variance), f, p))
+            if (surprise := each.surprise(peak)) is not None:
+                pairs.append((surprise, f, p))
         taken: dict[int, int] = {}
         for _, f, p in sorted(pairs):
             if p not in taken and f not in taken.values():

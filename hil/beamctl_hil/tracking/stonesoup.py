@@ -23,6 +23,7 @@ from beamctl_hil.tracking.interface import GATE_SIGMAS, START_RATE_DEG_S, Track
 __all__ = ["Sensor"]
 
 _EPOCH = datetime(2000, 1, 1)
+_UP = math.pi / 2
 
 
 def _soup(module: str) -> Any:
@@ -36,6 +37,7 @@ class Sensor:
     Tracks are `[bearing, rate]` unless `mapping` gives the places of x, y and perhaps z (up) in a
     Cartesian state; `velocity_mapping` then gives those of their rates, if any. The state has
     `ndim_state` numbers: by default as many as the mappings imply, and at least four.
+    With `two_angles` and no mapping, tracks are `[bearing, rate, elevation, rate]`.
     """
 
     boresight_rad: float = 0.0
@@ -44,6 +46,7 @@ class Sensor:
     mapping: tuple[int, ...] | None = None
     velocity_mapping: tuple[int, ...] | None = None
     ndim_state: int | None = None
+    two_angles: bool = False
 
     def __post_init__(self) -> None:
         for name in ("position_m", "velocity_m_s", "mapping", "velocity_mapping"):
@@ -59,22 +62,14 @@ class Sensor:
 
     def detections(self, peaks: Iterable[Peak], timestamp: datetime) -> set[Any]:
         """A `Detection` for each peak, with a measurement model that carries its angle error."""
-        bearing, detection = _soup("types.angle").Bearing, _soup("types.detection").Detection
-        return {
-            detection(
-                [bearing(self.boresight_rad - math.radians(peak.azimuth_deg))],
-                timestamp=timestamp,
-                measurement_model=self._model(math.radians(peak.sigma_deg) ** 2),
-            )
-            for peak in peaks
-        }
+        return {self._detection(peak, timestamp) for peak in peaks}
 
     def targets(self, tracks: Iterable[Any]) -> list[dict[str, Any]]:
         """Each track's `id`, `azimuth_deg`, `sigma_deg` and `rate_deg_s`, from left to right.
 
-        A state with a z also gives `elevation_deg`. So that no track can have the whole update
-        refused, rates are held to the service's limit, a track that has diverged to NaN is left
-        out, and of too many only the surest are kept.
+        A state with a z also gives `elevation_deg` and `elevation_rate_deg_s`. So that no track
+        can have the whole update refused, rates are held to the service's limit, a track that has
+        diverged to NaN is left out, and of too many only the surest are kept.
         """
         known = [target for track in tracks if (target := self._target(track))]
         surest = sorted(known, key=lambda target: target["sigma_deg"])[:MAX_TARGETS]
@@ -84,14 +79,33 @@ class Sensor:
         mappings = (self.mapping, self.velocity_mapping)
         return [place for mapping in mappings if mapping is not None for place in mapping]
 
-    def _model(self, variance: float) -> Any:
-        noise = np.array([[variance]])
+    def _detection(self, peak: Peak, timestamp: datetime) -> Any:
+        """An elevation is measured too, if the peak has one and the state has a place for it."""
+        angle = _soup("types.angle")
+        values = [angle.Bearing(self.boresight_rad - math.radians(peak.azimuth_deg))]
+        sigmas_deg = [peak.sigma_deg]
+        has_height = self.two_angles if self.mapping is None else len(self.mapping) == 3
+        if has_height and peak.elevation_deg is not None:
+            values.insert(0, angle.Elevation(math.radians(peak.elevation_deg)))
+            sigmas_deg.insert(0, peak.elevation_sigma_deg or peak.sigma_deg)
+        model = self._model(np.diag(np.radians(sigmas_deg) ** 2))
+        detection = _soup("types.detection").Detection
+        return detection(values, timestamp=timestamp, measurement_model=model)
+
+    def _model(self, noise: Any) -> Any:
+        """Of `[bearing]`, or of `[elevation, bearing]`, which is Stone Soup's order."""
         if self.mapping is None:
             linear = _soup("models.measurement.linear").LinearGaussian
-            return linear(ndim_state=2, mapping=(0,), noise_covar=noise)
-        flat = len(self.mapping) == 2
-        kind = _soup("models.measurement.nonlinear").Cartesian2DToBearing
-        return (kind if flat else _cone_model(self.boresight_rad))(
+            places = (2, 0)[-len(noise) :]
+            return linear(ndim_state=4 if self.two_angles else 2, mapping=places, noise_covar=noise)
+        models = _soup("models.measurement.nonlinear")
+        if len(noise) == 2:
+            kind = models.CartesianToElevationBearing
+        elif len(self.mapping) == 3:
+            kind = _cone_model(self.boresight_rad)
+        else:
+            kind = models.Cartesian2DToBearing
+        return kind(
             ndim_state=self.ndim_state,
             mapping=self.mapping,
             noise_covar=noise,
@@ -103,9 +117,12 @@ class Sensor:
         covariance = np.asarray(track.state.covar, dtype=float)
         if not (np.isfinite(state).all() and np.isfinite(covariance).all()):
             return None
-        elevation = None
+        upward: tuple[float, float] | None = None  # the elevation and its rate
         if self.mapping is not None:
-            bearing, rate, variance, elevation = self._from_cartesian(state, covariance)
+            bearing, rate, variance, upward = self._from_cartesian(state, covariance)
+        elif self.two_angles and state.size == 4:
+            bearing, rate, upward = state[0], state[1], (min(max(state[2], -_UP), _UP), state[3])
+            variance = max(covariance[0, 0] * math.cos(upward[0]) ** 2, covariance[2, 2])
         elif state.size == 2:
             bearing, rate, variance = state[0], state[1], covariance[0, 0]
         else:
@@ -117,14 +134,17 @@ class Sensor:
             "id": str(track.id),
             "azimuth_deg": math.remainder(math.degrees(self.boresight_rad - bearing), 360),
             "sigma_deg": min(math.degrees(math.sqrt(max(variance, 0))), 180.0),
-            "rate_deg_s": min(max(-math.degrees(rate), -MAX_RATE_DEG_S), MAX_RATE_DEG_S),
+            "rate_deg_s": _rate_deg_s(-rate),
         }
-        return target if elevation is None else target | {"elevation_deg": math.degrees(elevation)}
+        if upward:
+            target["elevation_deg"] = math.degrees(upward[0])
+            target["elevation_rate_deg_s"] = _rate_deg_s(upward[1])
+        return target
 
     def _from_cartesian(
         self, state: Any, covariance: Any
-    ) -> tuple[float, float, float, float | None]:
-        """The bearing, its rate, the direction's variance to first order, and any elevation."""
+    ) -> tuple[float, float, float, tuple[float, float] | None]:
+        """To first order: the bearing, its rate and variance, and any elevation with its rate."""
         assert self.mapping is not None
         if state.size <= (last := max(self._places())):
             raise InputError(f"a track's state has {state.size} numbers, and so no place {last}")
@@ -133,13 +153,17 @@ class Sensor:
         moving = [] if self.velocity_mapping is None else state[list(self.velocity_mapping)]
         level = max(math.hypot(x, y), 1e-6)
         across = np.array([-y, x, 0]) / level**2
-        rate = across @ (_in_space(moving) - _in_space(self.velocity_m_s))
+        velocity = _in_space(moving) - _in_space(self.velocity_m_s)
         # The slopes of the two angles on the sky. The beam must cover the less certain one.
         upward = np.array([-x * z / level, -y * z / level, level]) / (level**2 + z * z)
         slopes = np.array([across * level / math.hypot(level, z), upward])[:, :axes]
         variance = np.diag(slopes @ covariance[np.ix_(places, places)] @ slopes.T).max()
-        elevation = math.atan2(z, level) if axes == 3 else None
-        return math.atan2(y, x), float(rate), float(variance), elevation
+        elevation = (math.atan2(z, level), float(upward @ velocity)) if axes == 3 else None
+        return math.atan2(y, x), float(across @ velocity), float(variance), elevation
+
+
+def _rate_deg_s(rate_rad_s: float) -> float:
+    return min(max(math.degrees(rate_rad_s), -MAX_RATE_DEG_S), MAX_RATE_DEG_S)
 
 
 def _in_space(vector: Any) -> Any:
@@ -171,12 +195,12 @@ def _cone_model(boresight_rad: float) -> Any:
 
 
 class StoneSoupTracker:
-    """Stone Soup's `MultiTargetTracker` on bearings, tuned like the bench's own tracker."""
+    """Stone Soup's `MultiTargetTracker` on angles, tuned like the bench's own tracker."""
 
-    def __init__(self, manoeuvre_deg_s: float, coast_s: float) -> None:
-        self._sensor = Sensor()
+    def __init__(self, manoeuvre_deg_s: float, coast_s: float, two_angles: bool = False) -> None:
+        self._sensor = Sensor(two_angles=two_angles)
         self._pending: list[tuple[datetime, set[Any]]] = []
-        self._tracker = iter(_bearing_tracker(self._feed(), manoeuvre_deg_s, coast_s))
+        self._tracker = iter(_angle_tracker(self._feed(), manoeuvre_deg_s, coast_s, 1 + two_angles))
         self._numbers = map(str, itertools.count(1))
         self._names: dict[str, str] = {}
 
@@ -187,7 +211,14 @@ class StoneSoupTracker:
         # Stone Soup's own names are random, and a seeded run must repeat.
         self._names = {t["id"]: self._names.get(t["id"]) or next(self._numbers) for t in targets}
         return [
-            Track(self._names[t["id"]], t["azimuth_deg"], t["rate_deg_s"], t["sigma_deg"])
+            Track(
+                self._names[t["id"]],
+                t["azimuth_deg"],
+                t["rate_deg_s"],
+                t["sigma_deg"],
+                t.get("elevation_deg", 0.0),
+                t.get("elevation_rate_deg_s", 0.0),
+            )
             for t in targets
         ]
 
@@ -196,8 +227,12 @@ class StoneSoupTracker:
             yield self._pending.pop()
 
 
-def _bearing_tracker(detector: Iterator[Any], manoeuvre_deg_s: float, coast_s: float) -> Any:
-    motion = _soup("models.transition.linear").ConstantVelocity(math.radians(manoeuvre_deg_s) ** 2)
+def _angle_tracker(
+    detector: Iterator[Any], manoeuvre_deg_s: float, coast_s: float, angles: int
+) -> Any:
+    models = _soup("models.transition.linear")
+    steady = models.ConstantVelocity(math.radians(manoeuvre_deg_s) ** 2)
+    motion = models.CombinedLinearGaussianTransitionModel([steady] * angles)
     updater = _soup("updater.kalman").KalmanUpdater(None)
     hypothesiser = _soup("hypothesiser.distance").DistanceHypothesiser(
         _soup("predictor.kalman").KalmanPredictor(motion),
@@ -207,7 +242,8 @@ def _bearing_tracker(detector: Iterator[Any], manoeuvre_deg_s: float, coast_s: f
     )
     associator = _soup("dataassociator.neighbour").GNNWith2DAssignment(hypothesiser)
     prior = _soup("types.state").GaussianState(
-        [_soup("types.angle").Bearing(0), 0], np.diag([0, math.radians(START_RATE_DEG_S) ** 2])
+        [_soup("types.angle").Bearing(0), 0, 0, 0][: 2 * angles],
+        np.diag([0, math.radians(START_RATE_DEG_S) ** 2] * angles),
     )
     deleters = _soup("deleter.time")
     initiator = _soup("initiator.simple").MultiMeasurementInitiator(
