@@ -10,7 +10,7 @@ _COMMANDS = {
     "campaign": "sweep a scenario over seeds and settings",
     "replay": "feed a recording back through the controller and show what differs",
     "estimate": "find targets in recorded snapshots",
-    "emulate": "emulate a serial front end on a pseudo-terminal",
+    "emulate": "emulate a serial front end, a radio or a beamformer",
     "paper": "rerun the paper's experiments",
     "bench": "measure speed and quality on this machine",
     "soak": "load the service with floods and bad messages",

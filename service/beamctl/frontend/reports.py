@@ -24,10 +24,10 @@ def plain_report(report: object) -> Report:
     if not isinstance(report, Report):
         raise BadReportError(f"poll returned {report!r:.40}, not a Report")
     values = []
-    for name, convert in _CONVERSIONS:
+    for name, default, convert in _CONVERSIONS:
         value = getattr(report, name)
         try:
-            values.append(convert(value))
+            values.append(value if value is default else convert(value))
         except (TypeError, ValueError, AttributeError, OverflowError):
             raise BadReportError(f"Report.{name} cannot be {value!r:.60}") from None
     return Report(*values)
@@ -96,4 +96,4 @@ _BY_FIELD: dict[str, Callable[[Any], Any]] = {
     "wait_s": _real,
     "wake_fd": _descriptor,
 }
-_CONVERSIONS = [(field.name, _BY_FIELD[field.name]) for field in fields(Report)]
+_CONVERSIONS = [(field.name, field.default, _BY_FIELD[field.name]) for field in fields(Report)]
