@@ -22,5 +22,5 @@ def preflight(settings: Settings) -> Files:
     check_driver(frontend.driver, frontend.options)
     if frontend.calibration_file:
         calibration = read_calibration(frontend.calibration_file, settings.array.elements)
-        settings.build_array(calibration.gains)
+    settings.build_array(calibration.gains if calibration else None)
     return Files(server_keys(settings.security), calibration)

@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import Field, fields
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
 import msgpack
@@ -18,8 +19,9 @@ import msgpack
 from beamctl.errors import InputError
 from beamctl.files.text import Location, printable
 from beamctl.files.toml import read_toml
+from beamctl.optimizer.objectives import OBJECTIVES
 from beamctl.settings.endpoints import KEY_PATTERN, to_bind
-from beamctl.settings.model import Settings, TargetSettings
+from beamctl.settings.model import ArraySettings, Settings, TargetSettings
 from beamctl.values import check_count, line
 
 FILE_VERSION = 1  # also that of a file which states none
@@ -52,14 +54,19 @@ def settings_from_dict(sections: Mapping[str, Any]) -> Settings:
 
 def with_changes(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """`settings` with every one of an operator's changes, or InputError."""
-    values = _checked(settings.to_dict())
-    for name, value in _in_full(changes).items():
+    values, named = _checked(settings.to_dict()), _in_full(changes)
+    if settings.design.width_deg == OBJECTIVES[settings.design.objective].width_deg:
+        del values["design.width_deg"]  # It goes on following the objective.
+    for name, value in named.items():
         declared = _declaration(name)
         if not (declared and declared.metadata.get("live")):
             shown = printable(name, 60)
             raise InputError(f"{shown} cannot change while the service runs; it needs a restart")
         values |= _checked({name: value})
-    return _build(values)
+    changed = _build(values)
+    # A running service keeps the patterns that it read, whatever has become of their file.
+    vars(changed.array)["element"] = settings.array.element
+    return changed
 
 
 def changed_names(changes: Mapping[str, Any]) -> list[str]:
@@ -86,9 +93,14 @@ def parse_assignments(words: Sequence[str]) -> dict[str, Any]:
             raise InputError(f"'{printable(word, 60)}' must be KEY=VALUE, such as array.active=8")
         value = _parse_value(text.strip())
         declared = DECLARED.get(name.strip().casefold())
-        is_path = declared and declared.metadata.get("path") and not isinstance(value, str)
+        is_path = declared and declared.metadata.get("path") and not _is_text(value)
         values[name] = text if is_path else value
     return values
+
+
+def _is_text(value: Any) -> bool:
+    listed = value if isinstance(value, list) and value else [value]
+    return all(isinstance(item, str) for item in listed)
 
 
 def _parse_value(text: str) -> Any:
@@ -124,7 +136,8 @@ def _read_file(path: Location) -> dict[str, Any]:
         if name == "security.allowed_keys":
             values[name] = tuple(_key_or_path(directory, item) for item in value)
         elif value and name in DECLARED and DECLARED[name].metadata.get("path"):
-            values[name] = os.path.join(directory, value)
+            join = partial(os.path.join, directory)
+            values[name] = join(value) if isinstance(value, str) else tuple(map(join, value))
     return values
 
 
@@ -246,8 +259,11 @@ def _build(values: Mapping[str, Any]) -> Settings:
 def _infer(sections: dict[str, dict[str, Any]]) -> None:
     """Defaults that follow another setting, so that changing one alone works."""
     array, recording = sections["array"], sections["recording"]
-    if array.get("positions_wavelengths"):
-        array.setdefault("elements", len(array["positions_wavelengths"]))
+    if positions := array.get("positions_wavelengths") or array.get("positions_m"):
+        array.setdefault("elements", len(positions))
+        array.setdefault("active", min(len(positions), ArraySettings.active))
+    if objective := sections["design"].get("objective"):
+        sections["design"].setdefault("width_deg", OBJECTIVES[objective].width_deg)
     array["failed"] = tuple(sorted(set(array.get("failed", ()))))
     if "max_total_mb" in recording:
         recording.setdefault("max_file_mb", min(recording["max_total_mb"] / 10, 100.0))
@@ -255,10 +271,15 @@ def _infer(sections: dict[str, dict[str, Any]]) -> None:
 
 def _check_together(settings: Settings) -> None:
     array, design, sockets = settings.array, settings.design, settings.sockets
-    if (positions := array.positions_wavelengths) is not None and len(positions) != array.elements:
+    for name in ("positions_wavelengths", "positions_m"):
+        if (positions := getattr(array, name)) is not None and len(positions) != array.elements:
+            raise InputError(
+                f"array.{name} has {len(positions)} entries, but array.elements is {array.elements}"
+            )
+    if array.elements > (most := OBJECTIVES[design.objective].most_elements):
         raise InputError(
-            f"array.positions_wavelengths has {len(positions)} entries, "
-            f"but array.elements is {array.elements}"
+            f"array.elements is {array.elements}, but design.objective {design.objective} "
+            f"takes up to {most}"
         )
     if array.active > array.elements:
         raise InputError(
@@ -277,7 +298,7 @@ def _check_together(settings: Settings) -> None:
         raise InputError("sockets.input, output, control and trackers must all differ")
     if settings.recording.max_file_mb > settings.recording.max_total_mb:
         raise InputError("recording.max_file_mb must be at most recording.max_total_mb")
-    for section, build in (("array", settings.build_array), ("design", settings.build_options)):
+    for section, build in (("array", array.build_ideal), ("design", settings.build_options)):
         try:
             build()
         except InputError as error:

@@ -4,14 +4,18 @@ A `_live` setting can be changed in the running service.
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from functools import partial
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 from beamctl import values
+from beamctl.antenna.build import build_array
 from beamctl.model import limits
 from beamctl.model.array import Array
+from beamctl.model.elements import MAX_COSINE_POWER, Element
+from beamctl.model.geometry import Positions
 from beamctl.model.goal import WEIGHT, WIDTH, QuietSector
+from beamctl.optimizer.objectives import OBJECTIVES
 from beamctl.optimizer.options import METHODS, Options
 from beamctl.settings.endpoints import check_address, check_endpoint
 from beamctl.settings.sectors import sectors
@@ -22,18 +26,44 @@ _live = partial(declare, live=True)
 _file = partial(declare, None, optional(values.path), path=True)
 
 
+def _position(name: str, value: Any) -> float | tuple[float, ...]:
+    coordinate = number(-1e6, 1e6)
+    pair = isinstance(value, (list, tuple))
+    return list_of(coordinate, 2)(name, value) if pair else coordinate(name, value)
+
+
+def _paths(name: str, value: Any) -> str | tuple[str, ...]:
+    several = isinstance(value, (list, tuple))
+    return (list_of(values.path, limits.MAX_ELEMENTS) if several else values.path)(name, value)
+
+
+_POSITIONS = optional(list_of(_position, limits.MAX_ELEMENTS))
+
+
 @dataclass(frozen=True)
 class ArraySettings:
     elements: int = declare(15, whole(2, limits.MAX_ELEMENTS))
-    """`M`, from 2 to 256."""
+    """`M`, from 2 to 1024, or to 256 under the objective `pattern`."""
     active: int = _live(10, whole(1, limits.MAX_ELEMENTS))
     """`N`, the elements that are on; at most `M`."""
     spacing_wavelengths: float = declare(0.5, number(1e-3, limits.MAX_APERTURE_WAVELENGTHS))
     """The distance between neighbouring elements."""
-    positions_wavelengths: tuple[float, ...] | None = declare(
-        None, optional(list_of(number(-1e6, 1e6), limits.MAX_ELEMENTS))
-    )
-    """A list, in place of the spacing. Its length sets `elements`."""
+    rows: int = declare(1, whole(1, limits.MAX_ELEMENTS))
+    """More than one makes a rectangular grid."""
+    positions_wavelengths: Positions | None = declare(None, _POSITIONS)
+    """Numbers for a line or `[x, y]` pairs, in place of the spacing. They set `elements`."""
+    positions_m: Positions | None = declare(None, _POSITIONS)
+    """The same in metres."""
+    carrier_hz: float | None = declare(None, optional(number(0, above=True)))
+    """For `positions_m`, and to choose among a pattern file's frequencies."""
+    element_cosine_power: float | None = declare(None, optional(number(0, MAX_COSINE_POWER)))
+    """Each element's power gain is the cosine of the angle off boresight, to this power."""
+    pattern_file: str | tuple[str, ...] | None = declare(None, optional(_paths), path=True)
+    """A file, or a list of files, with each element's own pattern."""
+    polarisation: str | None = declare(None, optional(values.word))
+    """Which one to take from a field solver's pattern file."""
+    pattern_axes: str | None = declare(None, optional(values.word))
+    """That file's axis of boresight, then its axis that is up, as in `+z+y`."""
     power: float = declare(1.0, number(1e-12, 1e12))
     """An element that is on radiates `power / M`."""
     mirrored: bool = declare(False, flag)
@@ -43,17 +73,36 @@ class ArraySettings:
     )
     """Elements, from 0, that no mask may use."""
 
+    @cached_property
+    def element(self) -> Element | None:
+        """Read on first use, so that a command such as `ctl mute` never waits for a file."""
+        return self.build().element
+
+    def build(self, **changes: Any) -> Array:
+        arguments = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        del arguments["active"]
+        return build_array(**arguments | changes)
+
+    def build_ideal(self, gains: tuple[float, ...] | None = None) -> Array:
+        """Without the elements' pattern."""
+        unset = ("element_cosine_power", "pattern_file", "polarisation", "pattern_axes")
+        return self.build(gains=gains, **dict.fromkeys(unset))
+
 
 @dataclass(frozen=True)
 class DesignSettings:
+    objective: str = _live("pattern", choice(*OBJECTIVES))
+    """`pattern` fits the beams' shape, and `gain` maximises the weakest beam's gain."""
     method: str = _live("cyclic", choice(*METHODS))
     """`cyclic`, `exact`, `paper` or `admm`."""
     solver: str = _live("native", values.word)
     """What solves for `R`: `native`, or `clarabel` or `scs` as a cross-check."""
     width_deg: float = _live(20.0, WIDTH)
-    """The beam width for targets that give none."""
+    """The beam width for targets that give none. Under `gain` its default is 2."""
     cross_weight: float = _live(1.0, number(0, limits.MAX_WEIGHT))
     """Weight of the cross-correlation between targets."""
+    max_correlation: float | None = _live(None, optional(number(0, 1)))
+    """Under `gain`: a limit on the normalised correlation between resolved targets."""
     budget_ms: float = _live(10.0, number(0, 3_600_000, above=True))
     """The time from taking an update to publishing its design."""
     switch_gain: float = _live(0.01, number(0, 1))
@@ -90,6 +139,8 @@ class WaveformSettings:
     """Samples in a code, up to 4096."""
     phase_bits: int = declare(6, whole(1, limits.MAX_PHASE_BITS))
     """Bits of phase in a code, from 1 to 16."""
+    range_sidelobe_db: float | None = _live(None, optional(number(-120, 0)))
+    """The peak range sidelobe wanted toward each target. A miss is a warning."""
 
 
 @dataclass(frozen=True)
@@ -209,11 +260,8 @@ class Settings:
         return sections
 
     def build_array(self, gains: tuple[float, ...] | None = None) -> Array:
-        array = self.array
-        positions = array.positions_wavelengths
-        if positions is None:
-            positions = Array.uniform_positions(array.elements, array.spacing_wavelengths)
-        return Array(positions, array.power, array.mirrored, array.failed, gains)
+        array, element = self.array.build_ideal(gains), self.array.element
+        return array if element is None else replace(array, element=element)
 
     def build_options(self) -> Options:
         """With fewer usable elements than `array.active`, the count is lowered to fit."""
@@ -228,6 +276,7 @@ class Settings:
             seed=self.design.seed,
             length=self.waveform.length,
             phase_bits=self.waveform.phase_bits,
+            objective=self.design.objective,
         )
 
 

@@ -21,9 +21,22 @@ def sectors(name: str, value: Any) -> tuple[QuietSector, ...]:
 def sector(name: str, value: Any) -> QuietSector:
     if isinstance(value, str):
         with suppress(ValueError):
-            value = [float(part) for part in value.replace("−", "-").split(":")]
+            value = _from_text(value.replace("−", "-"))
     if isinstance(value, (list, tuple)) and 2 <= len(value) <= len(_IN_ORDER):
         value = dict(zip(_IN_ORDER, value, strict=False))
     if not isinstance(value, dict):
-        raise Refusal(name, "must be FROM:TO, FROM:TO:WEIGHT, a list of those numbers or a table")
+        raise Refusal(name, "must be FROM:TO[:WEIGHT][:KEY=VALUE...], as in 25:35:max_db=-25")
     return record(QuietSector)(name, {str(key).lower(): item for key, item in value.items()})
+
+
+def _from_text(text: str) -> dict[str, Any]:
+    """`FROM:TO[:WEIGHT]`, then any `:KEY=VALUE`. `elevation_deg=LOW..HIGH` gives both ends."""
+    parts = [part.strip() for part in text.lower().split(":")]
+    numbers = [float(part) for part in parts if "=" not in part]
+    table: dict[str, Any] = dict(zip(_IN_ORDER[: max(len(numbers), 2)], numbers, strict=True))
+    for key, value in (part.split("=") for part in parts if "=" in part):
+        if key == "elevation_deg":
+            table["elevation_from_deg"], table["elevation_to_deg"] = map(float, value.split(".."))
+        else:
+            table[key] = value if key == "frame" else float(value)
+    return table

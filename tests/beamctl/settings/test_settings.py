@@ -2,6 +2,7 @@ import ast
 import inspect
 import itertools
 import json
+import math
 import re
 from pathlib import Path
 
@@ -69,6 +70,12 @@ def test_a_file_from_windows_reads_like_a_clean_one(tmp_path):
         ("design.quiet=20:30:50", (QuietSector(20, 30, 50),)),
         ("design.quiet=-30:-20.5,20:30", (QuietSector(-30, -20.5), QuietSector(20, 30))),
         ('design.quiet=["20:30"]', (QuietSector(20, 30),)),
+        (
+            "design.quiet=350:10:5:elevation_deg=-10..0.5:frame=NED",
+            (QuietSector(350, 10, 5, elevation_from_deg=-10, elevation_to_deg=0.5, frame="ned"),),
+        ),
+        ('array.pattern_file=["a.ffd", "b.ffd"]', ("a.ffd", "b.ffd")),
+        ("array.pattern_file=port{element}.ffd", "port{element}.ffd"),
         ("design.quiet=[[20,30,5]]", (QuietSector(20, 30, 5),)),
         ("design.quiet=[{from_deg=20,to_deg=30}]", (QuietSector(20, 30),)),
         ('design.quiet=[{"from_deg":20,"to_deg":30}]', (QuietSector(20, 30),)),
@@ -97,6 +104,11 @@ def test_values_as_typed(word, expected):
         ("array.failed=[15]", "elements are 0 to 14"),
         ("design.budget_ms=nan", "design.budget_ms must be finite"),
         ("design.quiet=[[30,20]]", r"design.quiet\[0\]"),
+        ("design.quiet=20:30:elevation_deg=5", "must be FROM:TO"),
+        ("design.quiet=20:30:wieght=5", "did you mean weight"),
+        ("array.rows=4", "15 elements do not fill 4 equal rows"),
+        ("array.positions_m=[0,0.01]", "positions_m needs carrier_hz"),
+        ("array.elements=300", "design.objective pattern takes up to 256"),
         ("sockets.input=localhost:1", "must be tcp://HOST:PORT"),
         ("sockets.input=tcp://127.0.0.1:99999", "port up to 65535"),
         ("sockets.input=tcp://localhost:5556", "must all differ"),
@@ -118,6 +130,31 @@ def test_defaults_follow_the_setting_that_was_changed():
         ["array.positions_wavelengths=[0,0.4,1.3]", "array.active=2", "recording.max_total_mb=20"],
     )
     assert (loaded.array.elements, loaded.recording.max_file_mb) == (3, 2)
+
+
+def test_a_planar_array_in_metres_needs_no_counts():
+    words = ["array.positions_m=[[0,0],[0.1,0],[0,0.2]]", "array.carrier_hz=2997924580"]
+    loaded = load_settings(None, words)
+    assert (loaded.array.elements, loaded.array.active) == (3, 3)
+    assert loaded.build_array().xy.ravel() == pytest.approx([0, 0, 1, 0, 0, 2])
+    assert settings_from_dict(json.loads(json.dumps(loaded.to_dict()))) == loaded
+
+
+def test_a_pattern_file_is_read_on_first_use_and_then_kept(tmp_path):
+    (file := tmp_path / "a.toml").write_text(
+        "[array]\npositions_wavelengths = [0, 0.5]\npattern_file = 'a.csv'"
+    )
+    loaded = load_settings(file)
+    rows = [
+        f"{m},{azimuth},-6,{-180 * m * math.sin(math.radians(azimuth))}"
+        for m in range(2)
+        for azimuth in range(-90, 91, 2)
+    ]
+    (tmp_path / "a.csv").write_text("\n".join(["element,azimuth_deg,gain_db,phase_deg", *rows]))
+    assert abs(loaded.build_array().steering(20)) == pytest.approx(10 ** (-6 / 20))
+    (tmp_path / "a.csv").unlink()
+    changed = with_changes(loaded, {"failed": [1]}).build_array()
+    assert (changed.failed, changed.element) == ((1,), loaded.array.element)
 
 
 def test_settings_survive_json():
