@@ -25,14 +25,18 @@ class Bench:
         return self
 
     def run(self, now_s):
-        """Every job that is due. The first ten elements serve as the mask."""
+        """Every job that is due."""
         jobs = []
         while now_s >= self.controller.due_s and (job := self.controller.take(now_s)):
-            solution = silence(job)
-            solution.mask[:10] = job.goal is not None
-            self.controller.finish(job, solution)
+            self.finish(job, now_s)
             jobs.append(job)
         return jobs
+
+    def finish(self, job, now_s):
+        """The first ten elements serve as the mask."""
+        waveform = silence(job)
+        waveform.mask[:10] = job.goal is not None
+        self.controller.finish(job, waveform, None, now_s)
 
     def one(self, now_s):
         (job,) = self.run(now_s)

@@ -86,7 +86,7 @@ class Run:
             self._engine.reset()
             self._controller.fail(job, str(error), recorded["now_s"])
             return f"the solver failed: {error}"
-        return self._controller.finish(job, *solved).to_message()
+        return self._controller.finish(job, *solved, recorded["now_s"]).to_message()
 
     def _command(self, message: Message) -> None:
         if message["command"] == "mute":

@@ -12,11 +12,12 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from beamctl.control import restrictions
-from beamctl.control.jobs import Answer, Job, Published, SavedState, is_quick
-from beamctl.control.modes import TRANSITIONS, Event, Facts, Past, decide
+from beamctl.control.jobs import Answer, Job, Published, SavedState, is_quick, silence
+from beamctl.control.modes import Event
 from beamctl.control.scene import MAX_SOURCES, Scene
+from beamctl.control.wishes import Wish, Wisher
 from beamctl.errors import InputError
-from beamctl.model.goal import Beam, Goal
+from beamctl.model.goal import Goal
 from beamctl.model.results import Design, Waveform
 from beamctl.protocol.inbound import Attitude, Update
 from beamctl.settings.load import changed_names, with_changes
@@ -24,8 +25,6 @@ from beamctl.settings.model import Settings
 
 FAILURES_BEFORE_MUTE = 3
 RETRY_AFTER_S = 0.25
-_SHORTEST_WAIT_S = 0.002
-_LEAST_MOVING_BUDGET_MS = 10.0
 
 
 @dataclass(slots=True)
@@ -41,6 +40,7 @@ class Counters:
     targets_out_of_view: int = 0
     targets_over_limit: int = 0
     solver_failures: int = 0
+    limits_broken: int = 0
 
 
 class Proposal(NamedTuple):
@@ -50,18 +50,8 @@ class Proposal(NamedTuple):
     names: list[str]
 
 
-class _Wish(NamedTuple):
-    """What the mode table and the scene ask for now."""
-
-    mode: str
-    beams: tuple[Beam, ...] = ()
-    muted_reason: str | None = None
-    budget_ms: float = 0.0
-    over_limit: int = 0
-
-
-# All of a beam but its direction.
-_rest = attrgetter("width_deg", "weight", "id", "source")
+# A change to any of these ends a dwell.
+_limits = attrgetter("array.failed", "design.quiet")
 
 
 class Controller:
@@ -87,10 +77,10 @@ class Controller:
         self.due_s = -math.inf
         self.array = replace(settings.build_array(gains), phase_errors_deg=phase_errors_deg)
         self.options = settings.build_options()
-        self._base = settings
-        self._past = Past.NEW
-        self._held: tuple[Beam, ...] = ()
-        self._begun: _Wish | None = None  # None once a change has made the last job wrong.
+        self.settings = self._base = settings
+        self._wisher = Wisher(self.scene, settings)
+        self._begun: Wish | None = None  # None once a change has made the last job wrong.
+        self._aired_s = -math.inf  # The start of the dwell.
         self._waiting: dict[str, Answer] = {}
         self._unanswered: Answer | None = None
         self._device_faults: tuple[int, ...] = ()
@@ -117,13 +107,15 @@ class Controller:
         """Raises Refusal for one source too many."""
         self._expire(now_s)
         if self.scene.add_update(update, now_s):
-            self._note(Event.SOURCE_HEARD)
+            self._wisher.note(Event.SOURCE_HEARD)
         self.counters.updates_received += 1
         self.counters.updates_superseded += update.source in self._waiting
-        self.counters.targets_out_of_view += self.scene.count_out_of_view(update)
+        self.counters.targets_out_of_view += self.scene.count_out_of_view(update.source, now_s)
         self._waiting[update.source] = Answer(update.source, update.seq, now_s, update.sender)
         if len(self._waiting) > MAX_SOURCES:
             self._drop_stale_answers()
+        if self.job and self.job.gives_way:
+            self.job = None
         self.due_s = -math.inf
 
     def on_attitude(self, attitude: Attitude, now_s: float) -> None:
@@ -141,12 +133,13 @@ class Controller:
     def mute(self) -> None:
         if not self.saved.muted:
             self._start_over()
+            self._aired_s = -math.inf
         self.saved = self.saved._replace(muted=True, reason="muted by an operator")
         self.due_s = -math.inf
 
     def resume(self) -> None:
         self.saved = self.saved._replace(muted=False, reason=None)
-        self._note(Event.RESUMED)
+        self._wisher.note(Event.RESUMED)
         self.due_s = -math.inf
 
     def propose(self, changes: Mapping[str, Any]) -> Proposal:
@@ -168,32 +161,43 @@ class Controller:
         Beams are aimed for the end of the budget plus `late_s`, by which solves now overrun it.
         """
         self._expire(now_s)
-        self.due_s = self.scene.next_stale_s
         wish = self._wish(now_s, late_s)
         notice = self.withdrawn is not None and self._owes_notice()
         self._put_off = wish.mode != "muted" and (busy or notice)
         if self._put_off:
-            return self._job(_Wish("muted", (), self.withdrawn)) if notice else None
-        if self._waiting:
-            self._unanswered = self._next_answer()
-        elif now_s < self._retry_s and self._is_served(wish):
+            return self._job(Wish("muted", self.withdrawn)) if notice else None
+        if not self._waiting and now_s < self._retry_s and self._is_served(wish):
             self.due_s = min(self.due_s, self._retry_s)
             return None
+        dwell_s = self.settings.design.dwell_ms / 1000
+        dwell_end_s = self._aired_s + dwell_s if dwell_s else -math.inf
+        if now_s < dwell_end_s and wish.mode != "muted" and not self.withdrawn:
+            self.due_s = min(self.due_s, dwell_end_s)
+            return None
+        if self._waiting:
+            self._unanswered = self._next_answer()
         self._begun, self._retry_s = wish, math.inf
         return self._job(wish, self._unanswered)
 
-    def finish(self, job: Job, waveform: Waveform, design: Design | None = None) -> Published:
+    def finish(
+        self, job: Job, waveform: Waveform, design: Design | None = None, now_s: float = -math.inf
+    ) -> Published:
+        """What to publish and put on air for `job`. That is never codes that break a limit."""
         self.counters.designs += 1
-        self.job = None
-        self.in_force = Published(self.counters.designs, job, waveform, design)
+        published = Published(self.counters.designs, job, waveform, design)
+        if waveform.broken_limit:
+            published = self._in_place_of(published, waveform.broken_limit)
+            self._retry_s = now_s + RETRY_AFTER_S
+        elif job.goal is not None:
+            self._wisher.aired(job.aims)
+            self._failures, self._aired_s = 0, now_s
+        if published.job.goal is None:
+            self._aired_s = -math.inf
         if job.answers:
             self._unanswered = None
-        if job.goal is not None:
-            self._held, self._failures = job.aims, 0
-            self._note(Event.AIRED)
-        self.withdrawn = None
+        self.job, self.in_force, self.withdrawn = None, published, None
         self.due_s = -math.inf if self._waiting or self._put_off else min(self.due_s, self._retry_s)
-        return self.in_force
+        return published
 
     def fail(self, job: Job, reason: str, now_s: float) -> None:
         """The last design stays, unless it was withdrawn or the failures go on."""
@@ -201,60 +205,55 @@ class Controller:
         self._failures += 1
         self.job = None
         self._retry_s = now_s + RETRY_AFTER_S
-        lit = self.in_force and self.in_force.job.goal and not self.withdrawn
-        if not lit or self._failures >= FAILURES_BEFORE_MUTE:
+        if not self._on_air() or self._failures >= FAILURES_BEFORE_MUTE:
             self.withdrawn = f"the solver failed: {reason}"
-            self._note(Event.DARKENED)
+            self._wisher.note(Event.DARKENED)
         self.due_s = -math.inf
 
     def stop(self, reason: str = "the service has stopped") -> Job:
         """The last job of a service that is ending. Nothing is saved."""
-        return self._job(_Wish("muted", (), reason))
+        return self._job(Wish("muted", reason))
 
     def violation(self, design: Published) -> str | None:
         """Why a design that was published may not be on air now, if it may not."""
-        return restrictions.violation(design, self.settings)
+        return restrictions.violation(design, self.settings) or self._outrun(design.job)
 
-    def _note(self, event: Event) -> None:
-        self._past = TRANSITIONS.get((self._past, event), self._past)
+    def _outrun(self, job: Job) -> str | None:
+        rotation = self._wisher.rotation
+        if job.fence is None or rotation is None or job.fence.holds(rotation):
+            return None
+        return "the array has turned past the margin of a quiet region"
+
+    def _on_air(self) -> Published | None:
+        lit = self.in_force and self.in_force.job.goal and not self.withdrawn
+        return self.in_force if lit else None
+
+    def _in_place_of(self, refused: Published, broken_limit: str) -> Published:
+        """The last design again, if it is still safe, or else a muted one."""
+        self.counters.limits_broken += 1
+        job = refused.job
+        if last := self._on_air():
+            warnings = (*job.warnings, f"the last design stays, since {broken_limit}")
+            kept = last.job._replace(answers=job.answers, warnings=warnings)
+            return last._replace(seq=refused.seq, job=kept)
+        self._wisher.note(Event.DARKENED)
+        job = job._replace(mode="muted", goal=None, muted_reason=broken_limit, fence=None)
+        return Published(refused.seq, job, silence(job), None)
 
     def _expire(self, now_s: float) -> None:
         if self.scene.expire(now_s):
-            self._note(Event.SOURCE_LOST)
+            self._wisher.note(Event.SOURCE_LOST)
 
-    def _wish(self, now_s: float, late_s: float) -> _Wish:
-        budget_ms = self._follow_motion(now_s)
-        lead_s = (budget_ms + self.settings.motion.lead_ms) / 1000 + late_s
-        beams, over_limit = self.scene.view(now_s + lead_s)
-        safety, action, cause = self.settings.safety, "track", ""
-        if self.scene.is_stale:
-            action, cause = safety.on_stale, "no source is live"
-        elif not beams:
-            action, cause = safety.on_empty, "no target is in view"
-        if action == "mute":
-            self._note(Event.DARKENED)
-        operator = (self.saved.reason or "muted") if self.saved.muted else None
-        mode, reason = decide(Facts(operator, not self.array.usable, action, cause, self._past))
-        if mode == "hold":
-            return _Wish("track" if self._held else "search", self._held, None, budget_ms)
-        if mode == "track":
-            return _Wish(mode, beams, None, budget_ms, over_limit)
-        return _Wish(mode, (), reason, budget_ms)
-
-    def _follow_motion(self, now_s: float) -> float:
-        """Set when to look at moving targets again, and return the budget for their design.
-
-        It is at most the time in which a beam moves by one step. So however early the solve
-        ends, the beams are within a step of where they should be when they go on air.
-        """
-        design, speed_deg_s = self.settings.design, self.scene.speed_deg_s(now_s)
-        if not speed_deg_s:
-            return design.budget_ms
-        step_s = self.settings.motion.redesign_deg / speed_deg_s
-        if not design.repeatable:
-            # Looking four times for each step keeps the lag within a quarter of a step.
-            self.due_s = min(self.due_s, now_s + max(step_s / 4, _SHORTEST_WAIT_S))
-        return min(design.budget_ms, max(1000 * step_s, _LEAST_MOVING_BUDGET_MS))
+    def _wish(self, now_s: float, late_s: float) -> Wish:
+        """The present wish. A design that the array's turning has outrun is given up."""
+        operator_mute = (self.saved.reason or "muted") if self.saved.muted else None
+        wish = self._wisher.wish(now_s, late_s, operator_mute, bool(self.array.usable))
+        if self.job and self._outrun(self.job):
+            self._start_over()
+        if self.in_force and not self.withdrawn and (cause := self._outrun(self.in_force.job)):
+            self.withdrawn = cause
+        self.due_s = self._wisher.due_s
+        return wish
 
     def _owes_notice(self) -> bool:
         """Whether to publish a muted design for one withdrawn: not if the next is about to come."""
@@ -262,20 +261,9 @@ class Controller:
             return False
         return self._failures > 0 or not is_quick(self.options, self.settings.design.budget_ms)
 
-    def _is_served(self, wish: _Wish) -> bool:
-        """Whether the last job begun is near enough to `wish`."""
-        begun = self._begun
-        if begun is None or (wish.mode, wish.muted_reason, len(wish.beams)) != (
-            begun.mode,
-            begun.muted_reason,
-            len(begun.beams),
-        ):
-            return False
+    def _is_served(self, wish: Wish) -> bool:
         step_deg = self.settings.motion.redesign_deg
-        return all(
-            abs(new.azimuth_deg - old.azimuth_deg) < step_deg and _rest(new) == _rest(old)
-            for new, old in zip(wish.beams, begun.beams, strict=True)
-        )
+        return self._begun is not None and wish.is_near(self._begun, step_deg)
 
     def _drop_stale_answers(self) -> None:
         """New names can take the places of stale ones faster than a slow solver answers them."""
@@ -288,10 +276,11 @@ class Controller:
         self.counters.updates_taken += 1
         return self._waiting.pop(next(iter(self._waiting)))
 
-    def _job(self, wish: _Wish, answers: Answer | None = None) -> Job:
+    def _job(self, wish: Wish, answers: Answer | None = None) -> Job:
         design, goal, warnings = self.settings.design, None, self.warnings
         if wish.mode != "muted":
-            goal = Goal(wish.beams, design.cross_weight, design.quiet, design.search_floor)
+            quiet = wish.fence.quiet if wish.fence else design.quiet
+            goal = Goal(wish.beams, design.cross_weight, quiet, design.search_floor)
         if wish.over_limit:
             self.counters.targets_over_limit += wish.over_limit
             warnings += (f"the {wish.over_limit} lightest targets are over the limit",)
@@ -301,10 +290,11 @@ class Controller:
             self.array,
             self.options,
             wish.budget_ms,
-            design.repeatable,
+            self.settings,
             answers,
             wish.muted_reason,
             warnings,
+            wish.fence,
         )
         return self.job
 
@@ -313,8 +303,12 @@ class Controller:
 
     def _configure(self, settings: Settings) -> None:
         failed = tuple(sorted({*settings.array.failed, *self.saved.failed}))
-        self.settings = settings = replace(settings, array=replace(settings.array, failed=failed))
+        settings = replace(settings, array=replace(settings.array, failed=failed))
+        if _limits(settings) != _limits(self.settings):
+            self._aired_s = -math.inf
+        self.settings = settings
         self.scene.configure(settings)
+        self._wisher.configure(settings)
         # The solver sets itself up again only for objects that are new.
         if failed != self.array.failed:
             self.array = replace(self.array, failed=failed)
@@ -326,11 +320,6 @@ class Controller:
             self.warnings = (f"array.active is {active}, but only {usable} elements are usable",)
         if self.in_force:
             self.withdrawn = self.withdrawn or self.violation(self.in_force)
-        if any(
-            abs(beam.azimuth_deg) > settings.design.field_of_view_deg / 2 for beam in self._held
-        ):
-            self._held = ()
-            self._note(Event.DARKENED)
         self._start_over()
 
     def _start_over(self) -> None:

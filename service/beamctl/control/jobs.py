@@ -1,17 +1,20 @@
 """What the controller hands out and takes back: jobs, their designs, and the saved state."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from beamctl.control.fence import Fence
 from beamctl.model.array import Array
 from beamctl.model.goal import Beam, Goal
 from beamctl.model.results import Design, Waveform
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.options import Options
 from beamctl.protocol.wire import VERSION, Message
+from beamctl.settings.model import Settings
 
 if TYPE_CHECKING:
     from beamctl.optimizer.engine import Engine
@@ -50,15 +53,22 @@ class Job(NamedTuple):
     array: Array
     options: Options
     budget_ms: float
-    repeatable: bool
+    settings: Settings
     answers: Answer | None
     muted_reason: str | None
     warnings: tuple[str, ...]
+    fence: Fence | None = None
 
     @property
     def aims(self) -> tuple[Beam, ...]:
         """The goal's beams; none if muted."""
         return self.goal.beams if self.goal else ()
+
+    @property
+    def gives_way(self) -> bool:
+        """Whether it only follows motion, so that an update may cut it short."""
+        moving = bool(self.aims or self.fence)
+        return moving and self.answers is None and not self.settings.design.repeatable
 
     def solve(self, engine: "Engine", budget: Budget) -> tuple[Waveform, Design | None]:
         if self.goal is None:
@@ -101,7 +111,7 @@ class Published(NamedTuple):
 
     def to_message(self) -> Message:
         seq, job, waveform, design = self
-        answers, elements = job.answers, job.array.elements
+        answers = job.answers
         return {
             "v": VERSION,
             "seq": seq,
@@ -112,7 +122,7 @@ class Published(NamedTuple):
             "muted_reason": job.muted_reason,
             "targets": list(map(_target, job.aims, waveform.gain_db)),
             "mask": waveform.mask.tolist(),
-            "covariance": design.covariance if design else np.zeros((elements, elements), complex),
+            **self._covariance(),
             "waveform": {"phase_bits": waveform.phase_bits, "codes": waveform.codes},
             "alpha": design.alpha if design else 0.0,
             "cost": design.cost if design else 0.0,
@@ -123,12 +133,27 @@ class Published(NamedTuple):
             "solve_ms": 0.0,  # Last, for `DesignEncoder.stamp`.
         }
 
+    def _covariance(self) -> Message:
+        job, design, elements = self.job, self.design, self.job.array.elements
+        if job.settings.design.publish == "covariance":
+            matrix = design.covariance if design else np.zeros((elements, elements), complex)
+            return {"covariance": matrix}
+        level, factor, spread = job.array.power / elements, np.zeros((elements, 0), complex), 0.0
+        if design and job.goal and not (job.goal.beams or job.goal.quiet):
+            spread = 1.0
+        elif design:
+            spread = design.spread
+            factor = math.sqrt(level * (1 - spread)) * design.shape
+        return {"covariance": None, "factor": factor, "uncorrelated_power": level * spread}
+
 
 def _target(beam: Beam, gain_db: float) -> Message:
     return {
         "azimuth_deg": beam.azimuth_deg,
+        "elevation_deg": beam.elevation_deg,
         "width_deg": beam.width_deg,
         "weight": beam.weight,
+        "need_db": beam.need_db,
         "id": beam.id,
         "source": beam.source,
         "gain_db": gain_db,

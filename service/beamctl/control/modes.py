@@ -46,6 +46,7 @@ class Facts(NamedTuple):
 
     operator_mute: str | None
     all_failed: bool
+    adrift: bool  # A quiet region is fixed to the world, and attitude is stale.
     action: str
     cause: str
     past: Past
@@ -59,20 +60,24 @@ class Rule(NamedTuple):
     reason: str = ""
 
 
-# The first that applies decides.
+# The first that applies decides. If none does, `hold` has nothing to keep, and it is muted.
 RULES = (
     Rule(lambda f: f.operator_mute is not None, "muted", "{0.operator_mute}"),
     Rule(lambda f: f.all_failed, "muted", "every element has failed"),
+    Rule(
+        lambda f: f.adrift, "muted", "a quiet region is fixed to the world, but attitude is stale"
+    ),
     Rule(lambda f: f.action == "mute", "muted", "{0.cause}"),
     Rule(lambda f: f.past is Past.LOCKED, "muted", "a source was lost while muted"),
     Rule(lambda f: f.action == "track", "track"),
     Rule(lambda f: f.action == "search", "search"),
     Rule(lambda f: f.past is Past.LIT, "hold"),
-    Rule(lambda f: True, "muted", "there is no design to hold yet"),
 )
 
 
 def decide(facts: Facts) -> tuple[str, str | None]:
     """The mode, and the reason if it is `muted`."""
-    rule = next(rule for rule in RULES if rule.applies(facts))
-    return rule.mode, rule.reason.format(facts) if rule.reason else None
+    for applies, mode, reason in RULES:
+        if applies(facts):
+            return mode, reason.format(facts) if reason else None
+    return "muted", "there is no design to hold yet"

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from beamctl.control.jobs import Published
+from beamctl.control.scene import in_field
 from beamctl.settings.load import with_changes
 from beamctl.settings.model import Settings
 
@@ -57,9 +58,9 @@ def violation(on_air: Published, settings: Settings) -> str | None:
         return "the last design drives a failed element"
     if mask.sum() > settings.array.active:
         return "the last design has more than array.active elements on"
-    if any(sector not in goal.quiet for sector in design.quiet):
+    if any(sector not in on_air.job.settings.design.quiet for sector in design.quiet):
         return "the last design was made without a new quiet sector"
-    if any(abs(beam.azimuth_deg) > design.field_of_view_deg / 2 for beam in goal.beams):
+    if not all(in_field(beam, settings) for beam in goal.beams):
         return "the last design has a beam outside the field of view"
     return None
 

@@ -13,6 +13,7 @@ from beamctl.values import check_count, check_fields, choice, declare, number
 WIDTH = number(0, 180, above=True)
 WEIGHT = number(0, MAX_WEIGHT, above=True)
 ELEVATION = number(-90, 90)
+NEED = number(-100, 100)
 FRAME = choice("array", "ned")
 
 
@@ -54,6 +55,7 @@ class Beam:
     id: str | int | None = field(default=None, compare=False)  # of the target that it is for
     source: str = field(default="", compare=False)
     elevation_deg: float = 0.0
+    need_db: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

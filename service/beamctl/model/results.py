@@ -108,6 +108,7 @@ class Waveform:
     """Phase codes, `M×L`, with their cost `J` and each target's gain, as quantised and on air.
 
     The codes of an element that is off are zero. `warnings` adds to the design's own.
+    `broken_limit` names a quiet sector's `max_db` that the codes exceed, if there is one.
     """
 
     codes: NDArray[np.uint16] = field(repr=False)
@@ -117,6 +118,7 @@ class Waveform:
     power: float
     gain_db: tuple[float, ...] = ()
     warnings: tuple[str, ...] = ()
+    broken_limit: str | None = None
 
     @property
     def samples(self) -> NDArray[np.complex128]:

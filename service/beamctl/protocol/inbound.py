@@ -5,9 +5,19 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from beamctl.files.text import printable
-from beamctl.model.limits import MAX_TARGETS, MAX_WEIGHT
+from beamctl.model.goal import ELEVATION, FRAME, NEED, WEIGHT, WIDTH
+from beamctl.model.limits import MAX_TARGETS
 from beamctl.protocol.wire import VERSION, Message
-from beamctl.values import Refusal, declare, list_of, number, record, text, whole, wrong_type
+from beamctl.values import (
+    Refusal,
+    declare,
+    list_of,
+    number,
+    record,
+    text,
+    whole,
+    wrong_type,
+)
 
 DEFAULT_SOURCE = "default"
 COMMANDS = ("status", "mute", "resume", "set")
@@ -28,14 +38,18 @@ class Sighting:
 
     azimuth_deg: float = declare(MISSING, number(-360, 360))
     id: str | int | None = declare(None, _id)
-    width_deg: float | None = declare(None, number(0, 180, above=True))
+    width_deg: float | None = declare(None, WIDTH)
     """The beam's full width, in place of `design.width_deg`."""
-    weight: float = declare(1.0, number(0, MAX_WEIGHT, above=True))
+    weight: float = declare(1.0, WEIGHT)
     """The beam's height relative to the others'."""
     sigma_deg: float = declare(0.0, number(0, 180))
     """The azimuth's standard error."""
     rate_deg_s: float = declare(0.0, _RATE)
     """The bearing's own rate, which leaves out the platform's turning."""
+    elevation_deg: float = declare(0.0, ELEVATION)
+    elevation_rate_deg_s: float = declare(0.0, _RATE)
+    need_db: float | None = declare(None, NEED)
+    """Under the objective `gain`, the gain that is enough."""
 
 
 _SIGHTING = record(Sighting, ignore_unknown=True)
@@ -54,6 +68,8 @@ class Update:
     """The sender's clock, for `safety.clock = "messages"`."""
     sender: str | None = declare(None, name)
     """Tells two programs under one `source` apart."""
+    frame: str = declare("array", FRAME)
+    """With `ned`, azimuth is from north and elevation from the horizon."""
 
     def to_message(self) -> Message:
         return {"v": VERSION, **_fields(self), "targets": [_fields(t) for t in self.targets]}
@@ -61,13 +77,22 @@ class Update:
 
 @dataclass(slots=True)
 class Attitude:
-    """An `attitude` message: how the airframe lies. Its times are as in an `Update`."""
+    """An `attitude` message: how the airframe lies, as in MAVLink. Its times are an `Update`'s.
+
+    The rates are about the airframe's own axes.
+    """
 
     yaw_deg: float = declare(MISSING, number(-1e9, 1e9))
     """Clockwise seen from above."""
     yaw_rate_deg_s: float = declare(0.0, _RATE)
     age_s: float = declare(0.0, _AGE)
     time_s: float | None = declare(None, _TIME)
+    roll_deg: float = declare(0.0, number(-360, 360))
+    """Positive with the right side down."""
+    pitch_deg: float = declare(0.0, number(-360, 360))
+    """Positive with the nose up."""
+    roll_rate_deg_s: float = declare(0.0, _RATE)
+    pitch_rate_deg_s: float = declare(0.0, _RATE)
 
     def to_message(self) -> Message:
         return {"v": VERSION, **_fields(self)}

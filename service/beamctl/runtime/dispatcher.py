@@ -80,11 +80,12 @@ class Dispatcher:
         job = controller.take(now_s, busy=busy, late_s=late_s)
         self._journal.note("take", {"busy": busy, "late_s": late_s, "cold": self._cold}, now_s)
         self._cold = False
+        self._air.guard()
         if job is None:
             return
         if job.goal is None:
             self._publish(job, (silence(job), None), taken_s)
-        elif self._is_short(job):
+        elif self._is_short(job) and not job.gives_way:
             budget = self._budget(job, taken_s, ())
             self._conclude(job, attempt(partial(job.solve, self._engine, budget)), taken_s)
         else:
@@ -114,7 +115,7 @@ class Dispatcher:
 
     def _budget(self, job: Job, taken_s: float, wake_fds: tuple[int, ...]) -> Budget:
         self.can_refine = False
-        if job.repeatable:
+        if job.settings.design.repeatable:
             return Budget(job.budget_ms, True, wake_fds)
         spent_ms = (monotonic() - taken_s) * 1000
         return Budget(self._pacer.grant_ms(job.budget_ms, spent_ms), False, wake_fds)
@@ -129,7 +130,7 @@ class Dispatcher:
         self._away, result = None, self._worker.collect()
         if wanted:
             self._conclude(job, result, taken_s)
-        elif job.repeatable or isinstance(result, Exception):
+        elif job.settings.design.repeatable or isinstance(result, Exception):
             # How far an abandoned solve got is a matter of chance, which must not show later.
             self._engine.reset()
             self._cold = True
@@ -147,10 +148,11 @@ class Dispatcher:
         self.overrun_ms.add(max(solve_ms - job.budget_ms, 0.0))
         if job.answers:
             self.age_ms.add((self._journal.clock.now_s() - job.answers.received_s) * 1000)
-        self.can_refine = job.options.quick and not job.repeatable
+        self.can_refine = job.options.quick and not job.settings.design.repeatable
 
     def _publish(self, job: Job, solved: _Solved, taken_s: float) -> float:
-        published = self._controller.finish(job, *solved)
+        now_s = self._journal.clock.now_s()
+        published = self._controller.finish(job, *solved, now_s)
         message = published.to_message()
         encoded = self._encoder.encode(message)
         solve_ms = message["solve_ms"] = (monotonic() - taken_s) * 1000
@@ -158,7 +160,7 @@ class Dispatcher:
         self._outlet.design(encoded)
         self._air.put(published)
         self.can_refine = False
-        self._journal.note("design", message)
+        self._journal.note("design", message, now_s)
         return solve_ms
 
     def _report(self, error: Exception) -> str:

@@ -74,6 +74,7 @@ class Reporter:
                 for reason, at_s in self._outlet.recent_rejects
             ],
             "sources": controller.scene.describe(journal.clock.now_s()),
+            "attitude": self._attitude(),
             "latched": controller.latched._asdict(),
             "saved": self._writer.is_settled(controller.saved) and not self._writer.error,
             "array": self._array(),
@@ -119,6 +120,13 @@ class Reporter:
         if absent := controller.saved.absent:
             warnings.append(f"the state file lists failed elements beyond this array: {[*absent]}")
         return list(dict.fromkeys(warnings))
+
+    def _attitude(self) -> Message | None:
+        orientation, now_s = self._controller.scene.orientation, self._journal.clock.now_s()
+        if now_s >= orientation.stale_s:
+            return None
+        roll_deg, pitch_deg, yaw_deg = orientation.at(now_s).angles()
+        return {"roll_deg": roll_deg, "pitch_deg": pitch_deg, "yaw_deg": yaw_deg}
 
     def _array(self) -> Message:
         array = self._controller.array

@@ -7,6 +7,7 @@ import zmq
 from zmq.utils.monitor import parse_monitor_message
 
 from beamctl.errors import BeamctlError
+from beamctl.model.limits import MAX_TARGETS
 from beamctl.runtime.limiter import RateLimiter
 from beamctl.settings.model import Settings
 from beamctl.transport.binding import bind
@@ -123,5 +124,6 @@ class _Doorkeeper:
 def _output_backlog(settings: Settings) -> int:
     """How many messages may wait for a subscriber that does not read."""
     elements = settings.array.elements
-    design_bytes = 16 * elements**2 + 2 * elements * settings.waveform.length
+    columns = elements if settings.design.publish == "covariance" else MAX_TARGETS
+    design_bytes = 16 * elements * columns + 2 * elements * settings.waveform.length
     return min(max(_SUBSCRIBER_BACKLOG_BYTES // design_bytes, 8), 1000)

@@ -116,7 +116,11 @@ class DesignSettings:
     max_error: float | None = _live(None, optional(number(0, above=True)))
     """Use the fewest elements, `active` at most, whose `J/α²` is under this."""
     field_of_view_deg: float = _live(180.0, WIDTH)
-    """Full width about boresight. Targets outside are left out and counted."""
+    """Full angle of a cone about boresight. Targets outside are left out and counted."""
+    dwell_ms: float = _live(0.0, number(0, 3_600_000))
+    """The least time that a design stays on air, unless a mute, failure or new limit ends it."""
+    publish: str = declare("covariance", choice("covariance", "factor"))
+    """What a `design` message carries: the `M×M` `covariance`, or its far smaller `factor`."""
     seed: int = declare(0, whole(0, 2**63 - 1))
     """The seed of the search's random choices."""
     repeatable: bool = declare(False, flag)
@@ -149,6 +153,18 @@ class MotionSettings:
     """The delay from publishing to the antenna, which beams lead by."""
     redesign_deg: float = _live(0.5, number(0.01, 180))
     """Design again when a predicted beam has moved this far."""
+
+
+@dataclass(frozen=True)
+class MountSettings:
+    """How the array lies on the airframe: turned by yaw, then pitch, then roll."""
+
+    yaw_deg: float = declare(0.0, number(-360, 360))
+    """The boresight's angle to the right of the airframe's nose."""
+    pitch_deg: float = declare(0.0, number(-180, 180))
+    """The boresight's angle above the airframe's level; −90 looks straight down."""
+    roll_deg: float = declare(0.0, number(-360, 360))
+    """The array's turn about its boresight, positive with its right side down."""
 
 
 @dataclass(frozen=True)
@@ -243,6 +259,7 @@ class Settings:
     targets: Mapping[str, TargetSettings] = field(default_factory=dict)
     waveform: WaveformSettings = field(default_factory=WaveformSettings)
     motion: MotionSettings = field(default_factory=MotionSettings)
+    mount: MountSettings = field(default_factory=MountSettings)
     sockets: SocketSettings = field(default_factory=SocketSettings)
     safety: SafetySettings = field(default_factory=SafetySettings)
     security: SecuritySettings = field(default_factory=SecuritySettings)
