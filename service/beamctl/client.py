@@ -11,7 +11,7 @@ from beamctl.files.text import Location
 from beamctl.model.goal import Target
 from beamctl.protocol.inbound import DEFAULT_SOURCE, parse_attitude, parse_doa
 from beamctl.protocol.untrusted import decode
-from beamctl.protocol.wire import VERSION, Message, pack, unpack
+from beamctl.protocol.wire import VERSION, Message, covariance_of, pack, unpack
 from beamctl.settings.endpoints import check_endpoint
 from beamctl.settings.model import SocketSettings
 from beamctl.transport.dialing import Dialer, Publisher, Requester, Subscriber
@@ -79,17 +79,25 @@ class Client:
         *,
         source: str | None = None,
         seq: int | None = None,
+        frame: str | None = None,
         age_s: float | None = None,
         time_s: float | None = None,
     ) -> int:
         """Publish a source's whole list, and return its `seq`, which by default counts up.
 
         A target is an azimuth in degrees, a `Target`, or a map with the keys of the message.
+        With `frame="ned"`, azimuth is from north and elevation from the horizon.
         """
         seq = self._seq + 1 if seq is None else seq
         listed = [_as_map(target) for target in targets]
         data = _encode(
-            seq=seq, source=source, sender=self._sender, targets=listed, age_s=age_s, time_s=time_s
+            seq=seq,
+            source=source,
+            sender=self._sender,
+            frame=frame,
+            targets=listed,
+            age_s=age_s,
+            time_s=time_s,
         )
         parse_doa(decode(data))
         self._publish(b"doa", data)
@@ -101,11 +109,24 @@ class Client:
         yaw_deg: float,
         yaw_rate_deg_s: float = 0.0,
         *,
+        roll_deg: float | None = None,
+        pitch_deg: float | None = None,
+        roll_rate_deg_s: float | None = None,
+        pitch_rate_deg_s: float | None = None,
         age_s: float | None = None,
         time_s: float | None = None,
     ) -> None:
-        """Publish the platform's attitude."""
-        data = _encode(yaw_deg=yaw_deg, yaw_rate_deg_s=yaw_rate_deg_s, age_s=age_s, time_s=time_s)
+        """Publish the platform's attitude. As in MAVLink, the rates are about its own axes."""
+        data = _encode(
+            yaw_deg=yaw_deg,
+            yaw_rate_deg_s=yaw_rate_deg_s,
+            roll_deg=roll_deg,
+            pitch_deg=pitch_deg,
+            roll_rate_deg_s=roll_rate_deg_s,
+            pitch_rate_deg_s=pitch_rate_deg_s,
+            age_s=age_s,
+            time_s=time_s,
+        )
         parse_attitude(decode(data))
         self._publish(b"attitude", data)
 
@@ -114,13 +135,14 @@ class Client:
         targets: Targets,
         *,
         source: str | None = None,
+        frame: str | None = None,
         age_s: float | None = None,
         time_s: float | None = None,
     ) -> Message:
         """Send a list and return the design that answers it. Other messages are passed over."""
         self.wait_for_service()
         self.skip_to_now()
-        seq = self.send(targets, source=source, age_s=age_s, time_s=time_s)
+        seq = self.send(targets, source=source, frame=frame, age_s=age_s, time_s=time_s)
         wanted = (DEFAULT_SOURCE if source is None else source, seq)
         deadline_s = time.monotonic() + self.timeout_s
         hint = ""
@@ -142,7 +164,10 @@ class Client:
         frames = self._output.receive(self.timeout_s if timeout_s is None else timeout_s)
         if frames is None:
             return None
-        return frames[0].decode(errors="replace"), unpack(frames[-1])
+        message = unpack(frames[-1])
+        if message.get("factor") is not None and message.get("covariance") is None:
+            message = _FactoredDesign(message)
+        return frames[0].decode(errors="replace"), message
 
     def skip_to_now(self) -> None:
         """Subscribe if need be and drop what has come, so that `receive` gives what follows."""
@@ -178,6 +203,18 @@ class Client:
     def _publish(self, topic: bytes, data: bytes) -> None:
         self.wait_for_service()
         self._input.send([topic, data])
+
+
+class _FactoredDesign(dict[str, Any]):
+    """A design that was published as a factor. Its large `covariance` is built when first read."""
+
+    def __getitem__(self, key: str) -> Any:
+        if key == "covariance" and super().get(key) is None:
+            self[key] = covariance_of(self)
+        return super().__getitem__(key)
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key == "covariance" else super().get(key, default)
 
 
 def _as_map(target: float | Target | Mapping[str, Any]) -> Message:

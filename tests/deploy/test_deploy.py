@@ -9,6 +9,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from beamctl.cli.main import main
 from beamctl.settings import load_settings
 
 ROOT = Path(__file__).parents[2]
@@ -30,6 +31,14 @@ def test_the_unit_loads_the_modules_of_its_usb_ports_first():
         assert {"modprobe@cdc_acm.service", "modprobe@usbserial.service"} <= set(units)
 
 
+def test_the_unit_s_last_command_mutes_the_example_s_device(capsys):
+    (words,) = re.findall(
+        r"ExecStopPost=.*? beamctl (.*)", (DEPLOY / "beamctl.service").read_text()
+    )
+    assert main(words.replace("/etc/beamctl", str(DEPLOY)).split()) == 0
+    assert "is muted" in capsys.readouterr().out
+
+
 def test_the_example_needs_a_live_tracker_and_its_commented_lines_are_valid(tmp_path):
     example = DEPLOY / "beamctl.toml"
     assert load_settings(example) == load_settings(None, ["safety.on_stale=mute"])
@@ -48,7 +57,9 @@ def test_the_pins_cover_every_runtime_dependency():
         if not pin.marker or pin.marker.evaluate()
     }
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = [project["optional-dependencies"][name] for name in ("record", "metrics", "mavlink")]
+    extras = [
+        project["optional-dependencies"][name] for name in ("record", "metrics", "mavlink", "iio")
+    ]
     for needed in (
         Requirement(line) for group in (project["dependencies"], *extras) for line in group
     ):

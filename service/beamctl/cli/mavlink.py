@@ -1,4 +1,4 @@
-"""`beamctl mavlink`: publish the platform's yaw from an autopilot or from its log."""
+"""`beamctl mavlink`: publish the platform's attitude from an autopilot or from its log."""
 
 import argparse
 import os
@@ -93,4 +93,14 @@ def _send(
 ) -> None:
     """The rates are scaled with the speed of play, so that they still predict the next pose."""
     rates = [min(max(rate * speed, -MAX_RATE_DEG_S), MAX_RATE_DEG_S) for rate in pose.rates_deg_s]
-    client.send_attitude(pose.angles_deg[0], rates[0], age_s=age_s, time_s=time_s)
+    yaw_deg, pitch_deg, roll_deg = pose.angles_deg
+    client.send_attitude(
+        yaw_deg,
+        rates[0],
+        pitch_deg=pitch_deg,
+        pitch_rate_deg_s=rates[1],
+        roll_deg=roll_deg,
+        roll_rate_deg_s=rates[2],
+        age_s=age_s,
+        time_s=time_s,
+    )

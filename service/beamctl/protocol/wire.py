@@ -54,6 +54,13 @@ def unpack(data: bytes) -> Message:
     return message
 
 
+def covariance_of(design: Message) -> NDArray[np.complex128]:
+    """`R = F Fᴴ + uncorrelated_power · diag(mask)`, for a design published as its factor `F`."""
+    factor = design["factor"]
+    spread = design["uncorrelated_power"] * np.diag(design["mask"])
+    return np.asarray(factor @ factor.conj().T + spread, complex)
+
+
 def _restore_array(table: Message) -> Any:
     if table.keys() != ARRAY_KEYS:
         return table

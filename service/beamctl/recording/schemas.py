@@ -39,9 +39,9 @@ def _fields(kind: str, names: str) -> dict[str, Schema]:
 
 def _declared(channel: str) -> dict[str, Schema]:
     """Fields worth plotting that a first message may lack. They are left out when nil."""
-    beam = "azimuth_deg width_deg weight"
+    beam = "azimuth_deg elevation_deg width_deg weight need_db"
     if channel == "doa":
-        target = _fields("number", f"{beam} sigma_deg rate_deg_s")
+        target = _fields("number", f"{beam} sigma_deg rate_deg_s elevation_rate_deg_s")
         return {**_fields("integer", "seq"), "targets": _list(_object(target))}
     if channel == "design":
         return {

@@ -10,6 +10,7 @@ import subprocess
 import termios
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,7 +18,9 @@ import serial
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from scipy.spatial.transform import Rotation
 
-from beamctl.cli.bridges.autopilot.attitude import timed
+from beamctl import Target
+from beamctl.cli import mavlink as mavlink_command
+from beamctl.cli.bridges.autopilot.attitude import from_attitude
 from beamctl.cli.bridges.autopilot.clock import SenderClock
 from beamctl.cli.bridges.autopilot.logs import read_log
 from beamctl.cli.bridges.autopilot.rate import RateRequest
@@ -36,7 +39,7 @@ def attitude(boot_s, yaw_deg, rate_deg_s=0):
 def follow(*rows):
     """Each row is an arrival time, and the arguments of `attitude`."""
     clock = SenderClock()
-    return [timed(attitude(*row), arrival_s, clock) for arrival_s, *row in rows]
+    return [from_attitude(attitude(*row), arrival_s, clock) for arrival_s, *row in rows]
 
 
 def write_tlog(path, rows):
@@ -93,6 +96,31 @@ def test_a_reset_leaves_the_beam_on_its_target(service, tmp_path):
     service.receive("design", lambda design: abs(design["targets"][0]["azimuth_deg"] - 8) < 0.01)
 
 
+def test_a_banked_airframe_sees_a_ground_target_where_it_is(tmp_path):
+    angles = np.radians([40, -10, 25])
+    message = mavlink.MAVLink_attitude_message(0, *angles[::-1], 0, 0, 0)
+    path = write_tlog(tmp_path / "a.tlog", [(1, message)])
+    with Service(tmp_path, "array.elements=16", "array.rows=4", "safety.stale_after_s=99") as own:
+        assert main(["mavlink", str(path), *own.flags]) == 0
+        own.status_when(lambda status: status["counters"]["attitudes"])
+        (beam,) = own.client.update([Target(55, elevation_deg=-30)], frame="ned")["targets"]
+    to_ned = Rotation.from_euler("ZY", [55, -30], degrees=True).apply([1, 0, 0])
+    ahead, right, down = Rotation.from_euler("ZYX", angles).inv().apply(to_ned)
+    expected_deg = np.degrees([math.atan2(right, ahead), -math.asin(down)])
+    assert [beam["azimuth_deg"], beam["elevation_deg"]] == pytest.approx(expected_deg, abs=1e-3)
+
+
+def test_the_three_rates_keep_their_axes():
+    message = mavlink.MAVLink_attitude_message(0, 0.5, 0.4, 0.3, *np.radians([1, 2, 3]))
+    sent = {}
+    client = SimpleNamespace(send_attitude=lambda _, rate, **rest: sent.update(rest, yaw=rate))
+    mavlink_command._send(client, from_attitude(message, 0, SenderClock()))
+    rates = [sent[key] for key in ("roll_rate_deg_s", "pitch_rate_deg_s", "yaw")]
+    assert rates == pytest.approx([1, 2, 3])
+    message.yaw = math.nan
+    assert from_attitude(message, 0, SenderClock()) is None
+
+
 def test_the_autopilot_is_preferred_to_odometry_heard_first(tmp_path):
     rows = [(197, attitude(0, 90)), (1, attitude(0, 10)), (197, attitude(1, 90))]
     (pose,) = read_log(write_tlog(tmp_path / "a.tlog", rows), None)
@@ -107,12 +135,14 @@ def test_a_tail_of_zeros_costs_one_line(service, capfd):
 
 def test_a_ulog_gives_angles_and_rates_that_leave_out_resets(tmp_path):
     yaws_deg = [10, 11, 12, 14, 15, 16, 57, 58]
-    angles_deg = [(yaw, -20, 30) for yaw in yaws_deg]
+    angles_deg = [(yaw, -20, 60) for yaw in yaws_deg]
     poses = read_log(write_ulog(tmp_path / "a", angles_deg, [0] * 3 + [1] * 5), None)
     assert np.array([pose.angles_deg for pose in poses]) == pytest.approx(
         np.array(angles_deg), 1e-4
     )
-    assert [pose.rates_deg_s[0] for pose in poses[1:]] == pytest.approx([10] * 7, abs=1e-3)
+    assert [pose.rates_deg_s[0] for pose in poses[1:]] == pytest.approx(
+        [5 * math.cos(math.radians(20))] * 7, abs=1e-3
+    )
 
 
 def negotiate(answer, duration_s=5, *, stream_hz=4):

@@ -9,7 +9,7 @@ from pymavlink.dialects.v10 import ardupilotmega as v1
 from pymavlink.dialects.v20 import ardupilotmega as v2
 from scipy.spatial.transform import Rotation
 
-from beamctl.cli.bridges.autopilot.attitude import from_attitude
+from beamctl.cli.bridges.autopilot.attitude import Pose, from_angles
 from beamctl.cli.bridges.autopilot.logs import read_log
 from beamctl.errors import InputError
 from support.service import BEAMCTL, TIMEOUT_S, Service, wait_for
@@ -95,14 +95,12 @@ def test_a_useless_log_is_refused(tmp_path, name, content, cause):
         read_log(tmp_path / name, 9)
 
 
-def test_body_rates_become_the_rates_of_the_angles():
-    yaw, pitch, roll, body_rates = 1.0, 0.4, -0.7, np.array([0.3, -0.2, 0.5])
-    later = Rotation.from_euler("ZYX", [yaw, pitch, roll]) * Rotation.from_rotvec(body_rates * 1e-6)
-    expected_deg_s = np.degrees(later.as_euler("ZYX") - [yaw, pitch, roll]) / 1e-6
-    message = v2.MAVLink_attitude_message(0, roll, pitch, yaw, *body_rates)
-    assert from_attitude(message).rates_deg_s == pytest.approx(expected_deg_s, rel=1e-4)
-    message.yaw = math.nan
-    assert from_attitude(message) is None
+def test_a_log_of_angles_gives_body_rates():
+    angles, body_rates = [1.0, 0.4, -0.7], np.array([0.3, -0.2, 0.5])
+    later = Rotation.from_euler("ZYX", angles) * Rotation.from_rotvec(body_rates * 1e-6)
+    rows = [Pose(0, np.degrees(angles)), Pose(1e-6, later.as_euler("ZYX", degrees=True))]
+    *_, last = from_angles([*rows, Pose(1, (math.nan, 0, 0))])
+    assert last.rates_deg_s[::-1] == pytest.approx(np.degrees(body_rates), rel=1e-4)
 
 
 def test_a_right_turn_in_a_log_moves_the_beam_left(service, tmp_path):

@@ -1,4 +1,4 @@
-"""Euler angles and their rates, from MAVLink's ATTITUDE or from a log of angles."""
+"""Euler angles and body rates, from MAVLink's ATTITUDE or from a log of angles."""
 
 import math
 from collections.abc import Container, Iterator, Sequence
@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 from beamctl.cli.bridges.autopilot.clock import SenderClock
 from beamctl.protocol.inbound import MAX_RATE_DEG_S
 
-# Pointing straight up or down, yaw and roll jump, and have no meaningful rates.
-_LEAST_COS_PITCH = 0.1
 # A step that misses its prediction by this noise, plus what this acceleration adds, is no turn.
 _NOISE_DEG = 3.0
 _ACCELERATION_DEG_S2 = 1000.0
@@ -19,7 +17,7 @@ _STILL = (0.0, 0.0, 0.0)
 
 
 class Pose(NamedTuple):
-    """Yaw, pitch and roll, as in MAVLink, with the rate of each angle."""
+    """Yaw, pitch and roll, with the rates about the body's down, right and forward axes."""
 
     time_s: float
     angles_deg: Angles
@@ -27,27 +25,15 @@ class Pose(NamedTuple):
     age_s: float = 0.0
 
 
-def timed(message: Any, arrival_s: float, clock: SenderClock) -> Pose | None:
+def from_attitude(message: Any, arrival_s: float, clock: SenderClock) -> Pose | None:
     """The pose in an ATTITUDE message, at the time of its measurement."""
-    pose = from_attitude(message)
-    if pose and (timing := clock.place(message.time_boot_ms / 1e3, arrival_s)):
-        return pose._replace(time_s=timing.time_s, age_s=timing.age_s)
-    return None
-
-
-def from_attitude(message: Any) -> Pose | None:
-    """From ATTITUDE, whose speeds `p`, `q` and `r` are body rates.
-
-    `ψ' = (q sin φ + r cos φ) / cos θ`, `θ' = q cos φ − r sin φ` and `φ' = p + ψ' sin θ`.
-    """
-    angles = _, pitch, roll = message.yaw, message.pitch, message.roll
-    p, q, r = message.rollspeed, message.pitchspeed, message.yawspeed
-    if not all(map(math.isfinite, (*angles, p, q, r))):
+    angles = [math.degrees(each) for each in (message.yaw, message.pitch, message.roll)]
+    speeds = message.yawspeed, message.pitchspeed, message.rollspeed
+    rates = [math.degrees(each) for each in speeds]
+    if not all(map(math.isfinite, angles + rates)):
         return None
-    upright = abs(math.cos(pitch)) > _LEAST_COS_PITCH
-    turn = (q * math.sin(roll) + r * math.cos(roll)) / math.cos(pitch) if upright else 0.0
-    rates = turn, q * math.cos(roll) - r * math.sin(roll), p + turn * math.sin(pitch)
-    return Pose(0.0, _wrapped([*map(math.degrees, angles)]), _possible([*map(math.degrees, rates)]))
+    timing = clock.place(message.time_boot_ms / 1e3, arrival_s)
+    return timing and Pose(timing.time_s, _wrapped(angles), _possible(rates), timing.age_s)
 
 
 def from_angles(rows: Sequence[Pose], resets: Container[float] = ()) -> Iterator[Pose]:
@@ -64,7 +50,20 @@ def from_angles(rows: Sequence[Pose], resets: Container[float] = ()) -> Iterator
             neighbours = [*slopes[max(index - 2, 0) : index - 1], *slopes[index : index + 1]]
             if not neighbours or any(_predicts(rows[index - 1], each, row) for each in neighbours):
                 rates = slopes[index - 1]
-        yield Pose(row.time_s, _wrapped(row.angles_deg), rates)
+        yield Pose(row.time_s, _wrapped(row.angles_deg), _body_rates(row.angles_deg, rates))
+
+
+def _body_rates(angles_deg: Angles, slopes: Angles) -> Angles:
+    """From the rates of the angles themselves: yaw's `ψ'`, pitch's `θ'` and roll's `φ'`.
+
+    `r = ψ' cos θ cos φ − θ' sin φ`, `q = ψ' cos θ sin φ + θ' cos φ` and `p = φ' − ψ' sin θ`.
+    """
+    _, pitch, roll = map(math.radians, angles_deg)
+    yaw_slope, pitch_slope, roll_slope = slopes
+    level = yaw_slope * math.cos(pitch)
+    r = level * math.cos(roll) - pitch_slope * math.sin(roll)
+    q = level * math.sin(roll) + pitch_slope * math.cos(roll)
+    return r, q, roll_slope - yaw_slope * math.sin(pitch)
 
 
 def _steps(before: Angles, after: Angles) -> list[float]:

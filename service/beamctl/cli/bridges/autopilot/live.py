@@ -11,7 +11,7 @@ from typing import Any
 
 from pymavlink import mavutil
 
-from beamctl.cli.bridges.autopilot.attitude import Pose, timed
+from beamctl.cli.bridges.autopilot.attitude import Pose, from_attitude
 from beamctl.cli.bridges.autopilot.clock import SenderClock
 from beamctl.cli.bridges.autopilot.rate import RateRequest
 from beamctl.cli.bridges.autopilot.vehicle import Address, Vehicle, address_of
@@ -111,7 +111,7 @@ class Autopilot:
             if address_of(message) != self._followed:
                 continue
             if message.get_type() == "ATTITUDE":
-                newest = timed(message, time.monotonic(), self._clock) or newest
+                newest = from_attitude(message, time.monotonic(), self._clock) or newest
                 if self._request:
                     self._request.count_attitude()
             elif message.get_type() == "COMMAND_ACK" and self._request:

@@ -15,7 +15,7 @@ from typing import IO
 import numpy as np
 from pymavlink import DFReader, mavutil
 
-from beamctl.cli.bridges.autopilot.attitude import Pose, from_angles, timed
+from beamctl.cli.bridges.autopilot.attitude import Pose, from_angles, from_attitude
 from beamctl.cli.bridges.autopilot.clock import SenderClock
 from beamctl.cli.bridges.autopilot.vehicle import Vehicle, address_of
 from beamctl.errors import InputError, import_extra
@@ -85,7 +85,7 @@ def _telemetry(path: Path, system: int | None) -> list[Pose]:
             if message.get_type() == "ATTITUDE" and address_of(message) == vehicle.address:
                 if followed != vehicle.address:
                     followed, clock, poses = vehicle.address, SenderClock(), []
-                if pose := timed(message, message._timestamp, clock):
+                if pose := from_attitude(message, message._timestamp, clock):
                     poses.append(pose)
     return poses
 
