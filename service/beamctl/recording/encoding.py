@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from beamctl.model.limits import MAX_ELEMENTS
 from beamctl.protocol.wire import ARRAY_KEYS
 
 FORMAT_VERSION = 1
@@ -61,7 +62,10 @@ def _array(packed: Mapping[str, Any]) -> Any:
         array = np.frombuffer(packed["data"], np.dtype(packed["dtype"])).reshape(packed["shape"])
     except (TypeError, ValueError, OverflowError, SyntaxError):
         return None
-    if array.dtype.char not in "?bBhHiIlLqQefdFD" or not array.size or not np.isfinite(array).all():
+    if array.dtype.char not in "?bBhHiIlLqQefdFD" or not np.isfinite(array).all():
+        return None
+    # A muted design's factor has no columns. Any other empty shape could stand for a vast list.
+    if not array.size and (array.ndim > 2 or max(array.shape) > MAX_ELEMENTS):
         return None
     if array.dtype.kind == "c":
         return {"re": array.real.tolist(), "im": array.imag.tolist()}
