@@ -8,6 +8,7 @@ import numpy as np
 
 from beamctl.model.array import Array
 from beamctl.model.goal import Beam, Goal
+from beamctl.model.problem import Problem
 from beamctl.optimizer.kernels.factor import POINT, SLOPE, row_width
 from beamctl.optimizer.kernels.jit import entry
 from beamctl.optimizer.kernels.lanes import STRIDE, load, store
@@ -27,7 +28,7 @@ def arithmetic(trial: Trial) -> list[Figure]:
     repeats = 200 if trial.quick else 20_000
     tables = Tables(Array(Array.uniform_positions(15)), Timer())
     tables.reserve(64)
-    tables.set_goal(Goal((Beam(0.0, 20.0),)))
+    tables.set_goal(Problem(tables.array, Goal((Beam(0.0, 20.0),))))
     f = tables.fit
     peak = _gflops(partial(_multiply_add, f), 2 * _CHAINS * STRIDE, 100 * repeats)
     figures = [Figure("peak_gflops", peak)]

@@ -18,7 +18,6 @@ from beamctl.values import number, whole
 # Power hides between grid points when the step exceeds this, divided by the aperture.
 _GRID_STEP_DEG_WAVELENGTHS = 11.25
 _MAX_PLANAR_STEP_DEG = 3.0
-MAX_LATTICE_SITES = 512
 _LEAST_ALIAS = 0.5  # of the main lobe's power: a lower peak is a sidelobe
 _STRENGTH_EXPONENT = 4.0  # 2 only cancels the bias of J; above 5, poor shapes cost the targets more
 _LEAST_RATIO = 1e-30  # an exact null reads −300 dB, which every file format can hold
@@ -115,20 +114,6 @@ class Array:
     def ideal_amplitude(self) -> float:
         """The amplitude gain of the element that 0 dB refers to: the median one."""
         return float(np.median(self.amplitudes))
-
-    @cached_property
-    def lattice_step_wavelengths(self) -> float | None:
-        """The longest step that every separation is a multiple of; None unless on a line."""
-        if self.planar:
-            return None
-        offsets = np.sort(self.signed_positions) - self.signed_positions.min()
-        for divisor in range(1, 11):
-            step = float(np.diff(offsets).min()) / divisor
-            sites = np.rint(offsets / step)
-            step = float(offsets[-1] / sites[-1])
-            if sites[-1] < MAX_LATTICE_SITES and np.abs(offsets - sites * step).max() < 1e-10:
-                return step
-        return None
 
     @cached_property
     def aliases(self) -> NDArray[np.float64]:

@@ -48,11 +48,11 @@ class _Cost:
         floor, level = problem.goal.search_floor, array.power / array.elements
         self.start = design.shape[on] @ design.shape[on].conj().T
         scale = ((1 - floor) * level) ** 2 / design.cost
-        self._grid = array.steering(array.grid_deg)[on]
-        self._targets = array.steering(problem.target_deg)[on]
+        self._grid = problem.grid.steering[on]
+        self._targets = problem.target_steering[on]
         self._weights = scale * problem.weights / problem.weights.size
         self._pairs = scale * (problem.pair_weights + problem.pair_weights.T)
-        self._desired = problem.desired
+        self._problem, self._power = problem, float(design.mask @ array.amplitudes**2)
 
     def bound(self, factor: _Matrix) -> tuple[float, _Matrix]:
         """The bound, and the two directions in which more columns would help most."""
@@ -79,11 +79,9 @@ class _Cost:
         return _unit_rows(found.view(np.complex128).reshape(start.shape))
 
     def _slope(self, factor: _Matrix, right: _Matrix) -> tuple[float, _Matrix]:
-        """The cost at the best `α`, and `G · right`."""
+        """The cost, and `G · right`."""
         pattern = np.sum(np.abs(factor.conj().T @ self._grid) ** 2, axis=0)
-        weighted = self._weights * self._desired
-        alpha = weighted @ pattern / (weighted @ self._desired or 1.0)
-        errors = pattern - alpha * self._desired
+        errors = pattern - self._problem.height(pattern, self._power) * self._problem.desired
         beams = self._targets.conj().T @ factor
         crosses = beams @ beams.conj().T
         cost = self._weights @ errors**2 + np.sum(self._pairs * np.abs(crosses) ** 2) / 2

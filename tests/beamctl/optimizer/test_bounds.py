@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from beamctl.model.array import Array
+from beamctl.model.elements import Cosine
 from beamctl.model.goal import Beam, Goal, QuietSector
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.engine import Engine
@@ -16,8 +17,16 @@ def random_array(random):
     elements = int(random.choice([2, 3, 4, 5, 8, 15, 16, 17, 31, 33, 48, 64, 65]))
     sites = np.arange(elements) + random.choice([0, 1]) * np.cumsum(random.integers(0, 3, elements))
     sites = sites + random.choice([0, 0, 0.8]) * random.random(elements)
+    spacing, columns = random.choice([0.02, 0.25, 0.5, 0.5, 0.7, 1.3]), random.integers(1, 9)
+    positions = spacing * random.permutation(sites)
+    if random.random() < 0.35:
+        places = random.permutation(elements + random.integers(3))[:elements]
+        positions = spacing * np.column_stack([places % columns, places // columns])
+        positions[0] += random.choice([0, 0.003])
+        positions = map(tuple, positions * min(1, 8 / positions.max()))
     return Array(
-        tuple(random.choice([0.02, 0.25, 0.5, 0.5, 0.7, 1.3]) * random.permutation(sites)),
+        tuple(positions),
+        element=Cosine(2) if random.random() < 0.25 else None,
         mirrored=random.random() < 0.5,
         failed=tuple(np.flatnonzero(random.random(elements - 1) < random.choice([0, 0.2]))),
         gains=tuple(random.uniform(0.3, 2, elements)) if random.random() < 0.3 else None,
@@ -35,7 +44,7 @@ def random_goal(random):
     )
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(100))
 def test_the_kernels_stay_inside_their_buffers(seed):
     random = np.random.default_rng(seed)
     array = random_array(random)

@@ -6,13 +6,12 @@ from numpy.typing import NDArray
 from beamctl.model.array import code_phasors
 from beamctl.model.results import Design
 from beamctl.optimizer.kernels.factor import row_width
-from beamctl.optimizer.kernels.lanes import LANES
 from beamctl.optimizer.kernels.pattern.factor import take_shape
 from beamctl.optimizer.kernels.pattern.finish import take_slot
 from beamctl.optimizer.kernels.pattern.pool import Pool
 from beamctl.optimizer.kernels.pattern.synthesis import COARSE_BITS, Codes, synthesise
 from beamctl.optimizer.kernels.struct import aligned
-from beamctl.optimizer.pattern.tables import Tables
+from beamctl.optimizer.pattern.tables import Tables, in_lanes
 
 
 class Synthesiser:
@@ -30,7 +29,7 @@ class Synthesiser:
         codes.leftover = tables.array.leftover_steps(phase_bits)
         codes.leftover_phasor = np.exp(2j * np.pi / 2**phase_bits * codes.leftover)
         codes.basis, codes.fitted = aligned(2, columns, codes.width)
-        codes.basis[:] = _in_lanes(_orthogonal_sequences(columns, length))
+        codes.basis[:] = in_lanes(_orthogonal_sequences(columns, length))
         codes.source = aligned(elements * row_width(columns))
         codes.last = aligned(elements, codes.width)
         codes.was_on = aligned(elements, dtype=int)
@@ -43,7 +42,13 @@ class Synthesiser:
     def wanted_s(self, count: int) -> float:
         """The time beyond which the codes gain little."""
         steps = 200 if self._phase_bits <= COARSE_BITS else 60 + count / 2
-        pattern_ns = min(count, 32) / 2 if self._tables.fit.on_lattice else 1.5 * count
+        fit = self._tables.fit
+        if fit.dense:
+            pattern_ns = 0.6 * fit.points
+        elif fit.on_lattice:  # directly, or by FFT
+            pattern_ns = min(count / 2, max(16, 2.5 * fit.fft_points / count))
+        else:
+            pattern_ns = 1.5 * count
         return steps * 1e-9 * count * self._length * (16 + pattern_ns)
 
     def cold_cost(self, pool: Pool, slot: int, floor: float, until_s: float) -> float:
@@ -66,10 +71,3 @@ def _orthogonal_sequences(count: int, length: int) -> NDArray[np.complex128]:
     turns = np.outer(np.arange(count), random.permutation(length)) / length + random.random(length)
     turns[length:] += random.random(turns[length:].shape)
     return np.asarray(np.exp(2j * np.pi * turns))
-
-
-def _in_lanes(matrix: NDArray[np.inexact]) -> NDArray[np.float64]:
-    """Each row as `Lanes` values, padded with zeros."""
-    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % LANES)))
-    blocks = padded.reshape(len(matrix), -1, LANES)
-    return np.concatenate([blocks.real, blocks.imag], axis=2).reshape(len(matrix), -1)

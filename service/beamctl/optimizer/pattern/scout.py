@@ -9,7 +9,7 @@ import os
 import threading
 
 from beamctl.model.array import Array
-from beamctl.model.goal import Goal
+from beamctl.model.problem import Problem
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.pattern.selection import Selection
 from beamctl.optimizer.pattern.tables import Tables
@@ -33,13 +33,13 @@ class Scout:
     def suits(array: Array) -> bool:
         return len(array.usable) >= _LEAST_ELEMENTS
 
-    def search_beside(self, selection: Selection, goal: Goal, until_s: float) -> bool:
+    def search_beside(self, selection: Selection, problem: Problem, until_s: float) -> bool:
         """As `selection.search`, with a second one if it is worth it and a core may be free."""
         seconds, timer = until_s - selection.timer.elapsed_s, self._tables.timer
         away = self._thread is not None and self._thread.is_alive()
         if away or not _LEAST_S <= seconds < math.inf or _cores() < 2:
             return selection.search(True, until_s)
-        self._found, arguments = None, (goal, selection.pool.count, seconds)
+        self._found, arguments = None, (problem, selection.pool.count, seconds)
         timer.start(Budget())
         self._thread = threading.Thread(None, self._search, "scout", arguments, daemon=True)
         self._thread.start()
@@ -51,9 +51,9 @@ class Scout:
             if self._found and selection.is_warm:
                 selection.adopt(self._found)
 
-    def _search(self, goal: Goal, count: int, seconds: float) -> None:
+    def _search(self, problem: Problem, count: int, seconds: float) -> None:
         self._tables.restart(1)
-        self._tables.set_goal(goal)
+        self._tables.set_goal(problem)
         selection = Selection(self._tables, count)
         selection.pool.first_cycles = _FIRST_CYCLES
         selection.search(True, (1 - _WAIT_SHARE) * seconds)

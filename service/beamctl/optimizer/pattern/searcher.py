@@ -65,7 +65,7 @@ class PatternSearcher(Searcher):
         self._problem, self._floor = problem, float(problem.goal.search_floor)
         # The kernels' unit of power, for the part of R that forms the beams.
         self._unit = self.array.power / self.array.elements * (1 - self._floor)
-        self._tables.set_goal(problem.goal)
+        self._tables.set_goal(problem)
 
     def search(self, count: int, until_s: float) -> Design:
         if self._options.mask is not None:
@@ -75,7 +75,7 @@ class PatternSearcher(Searcher):
         end_s = self.timer.share_s(until_s, 1 - _SETTLING_SHARE)
         ranking_s = ranking.wanted_s(count, end_s - self.timer.elapsed_s) if ranking else 0.0
         if self._scout and not warm and not self.timer.repeatable:
-            converged = self._scout.search_beside(selection, self._problem.goal, end_s - ranking_s)
+            converged = self._scout.search_beside(selection, self._problem, end_s - ranking_s)
         else:
             converged = selection.search(True, end_s - ranking_s)
         if ranking and ranking_s:

@@ -1,4 +1,4 @@
-"""Build the kernels' tables of an array, and keep it in step with the goal."""
+"""Build the kernels' tables of an array, and keep them in step with the goal."""
 
 import math
 
@@ -6,20 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamctl.model.array import Array
-from beamctl.model.directions import sines
-from beamctl.model.goal import Goal, QuietSector
+from beamctl.model.directions import line_azimuth_deg, sines
+from beamctl.model.elements import Measured
+from beamctl.model.goal import QuietSector
+from beamctl.model.grid import grid_of
 from beamctl.model.limits import MAX_TARGETS
-from beamctl.model.problem import Problem
+from beamctl.model.problem import Problem, is_ideal_line
 from beamctl.optimizer.kernels.factor import MEMORY, WORK_ROWS, row_width
-from beamctl.optimizer.kernels.lanes import STRIDE
+from beamctl.optimizer.kernels.lanes import LANES, STRIDE
 from beamctl.optimizer.kernels.pattern.descent import WINDOW
-from beamctl.optimizer.kernels.pattern.scene import set_goal, set_weights
+from beamctl.optimizer.kernels.pattern.scene import set_goal, set_weights, sum_goal
 from beamctl.optimizer.kernels.pattern.state import MAX_COLUMNS, PAD, TAPS, Fit
 from beamctl.optimizer.kernels.struct import aligned, two_sided
 from beamctl.optimizer.timer import Timer
 
 _LAGS_PER_WAVELENGTH = 4  # on an irregular array: twice the Nyquist rate
 _KAISER_BETA = 2.34 * TAPS  # Beatty, Nishimura and Pauly (2005), for twofold oversampling
+_MOST_SITES, _MOST_PLANAR_LAGS = 512, 2000  # beyond these, lags are no quicker
 _NO_BEAMS = np.zeros((0, 3))
 
 
@@ -32,7 +35,7 @@ class Tables:
         self.most_columns = row_width(min(array.elements + 1, MAX_COLUMNS)) // 2
         self.factor_size = 2 * array.elements * self.most_columns
         self._quiet: tuple[QuietSector, ...] | None = None
-        self._columns = 0
+        self._columns, self._ideal_line = 0, is_ideal_line(array)
         f.clock = timer.clock
         _set_array(f, array)
         _set_fft(f)
@@ -54,41 +57,108 @@ class Tables:
         f.seed, f.step_scale = seed, 0.0
         f.members[:] = self.array.usable
 
-    def set_goal(self, goal: Goal) -> None:
-        f = self.fit
+    def set_goal(self, problem: Problem) -> None:
+        f, goal = self.fit, problem.goal
         if goal.quiet != self._quiet:
-            empty = Problem(self.array, Goal(quiet=goal.quiet))
-            f.weight, f.audible = empty.weights, empty.desired
+            f.weight, f.audible = problem.weights, (problem.quiet_weights == 0).astype(float)
             set_weights(f)
             self._quiet = goal.quiet
-        rows = [(beam.azimuth_deg, beam.width_deg, beam.weight) for beam in goal.beams]
-        set_goal(f, np.array(rows, float) if rows else _NO_BEAMS, float(goal.cross_weight))
+        if self._ideal_line:
+            rows = [
+                (
+                    line_azimuth_deg(beam.azimuth_deg, beam.elevation_deg),
+                    beam.width_deg,
+                    beam.weight,
+                )
+                for beam in goal.beams
+            ]
+            set_goal(f, np.array(rows, float) if rows else _NO_BEAMS, float(goal.cross_weight))
+            return
+        count, pairs = len(goal.beams), problem.pair_weights
+        f.desired[:], f.tied_height = problem.desired, problem.tied_height or 0.0
+        f.steering[:count] = problem.target_steering.T / self.array.amplitudes
+        f.pair_weight[:count, :count] = pairs + pairs.T
+        f.beams, f.targets = count, count if pairs.any() else 0
+        f.slowness = math.sqrt(max(goal.cross_weight, 1.0)) if f.targets else 1.0
+        sum_goal(f)
 
 
 def _set_array(f: Fit, array: Array) -> None:
-    positions = array.signed_positions - array.signed_positions.min()
-    step = array.lattice_step_wavelengths
-    f.elements, f.usable, f.aperture = array.elements, len(array.usable), positions.max()
-    f.on_lattice = step is not None
-    f.symmetric = step is not None and np.ptp(array.amplitudes) == 0
+    xy, lattice = array.xy - array.xy.min(axis=0), _lattice(array)
+    f.elements, f.usable, f.aperture = array.elements, len(array.usable), array.aperture_wavelengths
+    f.on_lattice, f.tied = lattice is not None, not is_ideal_line(array)
+    f.dense = f.tied and not f.on_lattice
     f.equal_gains, f.weakness = np.ptp(array.amplitudes) == 0, array.weakness
-    f.position, f.gain, f.ideal_gain = positions, array.amplitudes, array.ideal_amplitude
-    f.site = np.rint(positions / step).astype(int) if step else np.argsort(np.argsort(positions))
+    f.symmetric, f.gain, f.ideal_gain = (
+        f.on_lattice and f.equal_gains,
+        array.amplitudes,
+        array.ideal_amplitude,
+    )
+    f.x, f.y = xy.T.copy()
+    f.along = (f.x + f.y) / sum(array.spans_wavelengths)
+    grid = grid_of(array)
+    f.u, f.v = u, v = sines(grid.azimuth_deg, grid.elevation_deg)
+    # A point's area in (u, v) is its solid angle, foreshortened.
+    forward = grid.shares * np.sqrt(np.maximum(1 - u**2 - v**2, 1e-6))
+    width, height = array.spans_wavelengths
+    f.cell = forward * (
+        2 * np.pi * (width + 0.5) * (height + 0.5) if array.planar else np.pi * width
+    )
+    f.points, f.taper, f.row_lags = u.size, grid.element_power, 1 << 30
+    if lattice:
+        steps, sites = lattice
+        if array.planar:
+            f.row_lags = 4 * sites[:, 0].max() + 1
+        f.site = sites @ [1, f.row_lags]
+        f.site = f.site - f.site.min()
+        f.max_lag = f.site.max()
+    else:
+        steps, f.site = (1 / _LAGS_PER_WAVELENGTH, 0.0), np.argsort(np.lexsort(xy.T))
+        if f.dense:
+            f.responses = aligned(array.elements, row_width(u.size))
+            f.responses[:] = in_lanes(grid.steering.conj() / array.amplitudes[:, None])
+        else:
+            _set_taps(f, f.x / steps[0], u * steps[0])
+    f.turn = np.exp(2j * np.pi * steps[0] * u)
+    f.row_turn = np.exp(2j * np.pi * (steps[1] * v - (f.row_lags - 1) * steps[0] * u))
     f.members = np.array(array.usable, dtype=int)
     f.site_hash = np.random.default_rng(0).integers(2**54, size=f.site.max() + 1)
     f.at_site = np.full(f.site.max() + 1, -1)
     f.at_site[f.site[f.members]] = f.members
+    if not f.tied:
+        f.aliases = len(array.aliases)
+        f.alias_shift, f.alias_power = array.aliases.T.copy()
 
-    u = sines(array.grid_deg)[0]
-    f.points, f.sine = u.size, u
-    f.aliases = len(array.aliases)
-    f.alias_shift, f.alias_power = array.aliases.T.copy()
-    if step:
-        f.max_lag, f.taper = f.site.max(), np.ones(u.size)
-    else:
-        step = 1 / _LAGS_PER_WAVELENGTH
-        _set_taps(f, positions / step, u * step)
-    f.turn = np.exp(2j * np.pi * step * u)
+
+def _lattice(array: Array) -> tuple[tuple[float, float], NDArray[np.int64]] | None:
+    """The steps in `x` and `y`, and each element's place in them. None where lags do not serve."""
+    xy = array.xy - array.xy.min(axis=0)
+    across, down = map(_lattice_step, xy.T)
+    if across is None or down is None or isinstance(array.element, Measured):
+        return None
+    sites = np.rint(xy / [across, down]).astype(int)
+    columns, rows = sites.max(axis=0)
+    return ((across, down), sites) if (4 * columns + 1) * rows < _MOST_PLANAR_LAGS else None
+
+
+def _lattice_step(offsets: NDArray[np.float64]) -> float | None:
+    """The longest step that every offset is a multiple of; None if they are irregular."""
+    distinct = np.unique(offsets.round(10))
+    if distinct.size == 1:
+        return 1.0
+    for divisor in range(1, 11):
+        last = round(distinct[-1] * divisor / np.diff(distinct).min())
+        step = float(offsets.max() / last)
+        if last < _MOST_SITES and np.abs(offsets - np.rint(offsets / step) * step).max() < 1e-10:
+            return step
+    return None
+
+
+def in_lanes(matrix: NDArray[np.inexact]) -> NDArray[np.float64]:
+    """Each row as `Lanes` values, padded with zeros."""
+    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % LANES)))
+    blocks = padded.reshape(len(matrix), -1, LANES)
+    return np.concatenate([blocks.real, blocks.imag], axis=2).reshape(len(matrix), -1)
 
 
 def _set_taps(f: Fit, positions: NDArray[np.float64], cycles: NDArray[np.float64]) -> None:
@@ -120,7 +190,10 @@ def _allocate(f: Fit) -> None:
         two_sided(reach) for _ in range(6)
     )
     f.desired, f.gains_db = aligned(f.points), aligned(MAX_TARGETS)
-    f.terms, f.turns = aligned(2, row_width(f.points))
+    f.terms, f.turns, f.row_turns = aligned(3, row_width(f.points))
+    if f.dense:
+        f.pattern, f.reference_pattern, f.errors = aligned(3, row_width(f.points))
+        f.block_fields = aligned(LANES, row_width(f.points))
     f.steering = aligned(MAX_TARGETS, f.elements, dtype=complex)
     f.pair_weight = aligned(MAX_TARGETS, MAX_TARGETS)
     f.cross, f.reference_cross = aligned(2, MAX_TARGETS, MAX_TARGETS, dtype=complex)

@@ -14,6 +14,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from beamctl.errors import BeamctlError, InputError
+from beamctl.model.elements import Measured
 from beamctl.model.problem import Problem
 from beamctl.optimizer.reference.conic import solve_conic
 
@@ -98,28 +99,28 @@ def _solve_block(
     return block
 
 
-def _steering(problem: Problem, on: NDArray[np.intp], azimuth_deg: ArrayLike) -> NDArray[Any]:
+def _scaled(problem: Problem, on: NDArray[np.intp], steering: NDArray[Any]) -> NDArray[Any]:
     """A row for each direction, scaled so that the pattern is of order 1."""
-    array = problem.array
-    return np.asarray(array.steering(azimuth_deg)[on].T / np.linalg.norm(array.amplitudes[on]))
+    return np.asarray(steering[on].T / np.linalg.norm(problem.array.amplitudes[on]))
 
 
 def _pattern_term(problem: Problem, on: NDArray[np.intp], entries: Any) -> Any:
-    """`P = ‖a‖² + 2 Re Σ_{i<j} conj(a_i) a_j C_ij`. Pairs of one separation share a term."""
-    rows, columns = np.triu_indices(on.size, 1)
-    positions, gains = problem.array.signed_positions[on], problem.array.amplitudes[on]
-    apart = np.round(positions[columns] - positions[rows], 9)
-    _, first, index = np.unique(apart, return_index=True, return_inverse=True)
+    """`P = ‖a‖² + 2 Re Σ_{i<j} conj(a_i) a_j C_ij`. Pairs of one separation share a term, unless
+    each element has a pattern of its own."""
+    array, (rows, columns) = problem.array, np.triu_indices(on.size, 1)
+    gains, apart = array.amplitudes[on], np.round(array.xy[on][columns] - array.xy[on][rows], 9)
+    kinds = np.arange(rows.size) if isinstance(array.element, Measured) else apart @ [1, 1j]
+    _, first, index = np.unique(kinds, return_index=True, return_inverse=True)
     products = gains[rows] * gains[columns]
     gather = scipy.sparse.csr_array((products / (gains @ gains), (index, np.arange(rows.size))))
-    a = _steering(problem, on, problem.array.grid_deg)
+    a = _scaled(problem, on, problem.grid.steering)
     waves = 2 * a[:, rows[first]].conj() * a[:, columns[first]] * (gains @ gains / products[first])
     basis = np.column_stack([waves.real, -waves.imag, (abs(a) ** 2).sum(axis=1)])
 
+    # α is linear in the pattern and the power, and only the last column has any power.
+    heights = [problem.height(column, k == 2 * first.size) for k, column in enumerate(basis.T)]
     roots = np.sqrt(problem.weights / problem.weights.size)
-    goal = roots * problem.desired / (np.linalg.norm(roots * problem.desired) or 1.0)
-    residual = roots[:, None] * basis
-    residual -= np.outer(goal, goal @ residual)
+    residual = roots[:, None] * (basis - np.outer(problem.desired, heights))
     # The grid has many more points than the pattern has degrees of freedom.
     _, strengths, directions = np.linalg.svd(residual, full_matrices=False)
     kept = strengths >= 1e-9 * strengths[0]
@@ -131,7 +132,7 @@ def _pattern_term(problem: Problem, on: NDArray[np.intp], entries: Any) -> Any:
 def _cross_term(problem: Problem, on: NDArray[np.intp], entries: Any, real_part: bool) -> Any:
     """`Σ c_pq |a_pᴴ C a_q|²`, or the same of the real parts alone."""
     p, q = np.nonzero(problem.pair_weights)
-    a = _steering(problem, on, problem.target_deg)
+    a = _scaled(problem, on, problem.target_steering)
     left, right = np.sqrt(problem.pair_weights[p, q])[:, None] * a[p].conj(), a[q]
     rows, columns = np.triu_indices(on.size, 1)
     above, below = left[:, rows] * right[:, columns], left[:, columns] * right[:, rows]

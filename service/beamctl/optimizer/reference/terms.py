@@ -19,7 +19,7 @@ class Terms:
     def __init__(self, problem: Problem, correlation: Matrix, real_cross_term: bool) -> None:
         array = problem.array
         p, q = np.nonzero(problem.pair_weights)
-        grid, targets = array.steering(array.grid_deg), array.steering(problem.target_deg)
+        grid, targets = problem.grid.steering, problem.target_steering
         grid_roots = np.sqrt(problem.weights / problem.weights.size)
         pairs = targets[:, p].conj() * np.sqrt(problem.pair_weights[p, q])
         # The imaginary part of a term is the real part of −j times it.
@@ -27,7 +27,7 @@ class Terms:
         self._left = np.hstack([grid.conj() * grid_roots, *parts])
         self._right = np.hstack([grid] + [targets[:, q]] * len(parts))
         share = (1 - problem.goal.search_floor) * array.power / array.elements
-        self.array = array
+        self.array, self._tied_height = array, problem.tied_height
         self._covariance = share * correlation
         self.goal: Vector = np.pad(grid_roots * problem.desired, (0, p.size * len(parts)))
 
@@ -38,9 +38,13 @@ class Terms:
         return np.asarray((forward + backward).real / 2)
 
     def fit(self, selection: Vector) -> tuple[float, float]:
-        """`(J, α)` at the best `α`."""
+        """`(J, α)`."""
         values = selection @ self.linear(selection)
-        alpha = float(self.goal @ values / (self.goal @ self.goal)) if self.goal.any() else 0.0
+        if self._tied_height is None:
+            alpha = float(self.goal @ values / (self.goal @ self.goal or 1.0))
+        else:
+            powers = (selection * self.array.amplitudes) ** 2
+            alpha = self._tied_height * float(powers @ np.diag(self._covariance).real)
         return float(np.sum((values - alpha * self.goal) ** 2)), alpha
 
     def costs_near(self, parent: Vector, children: Vector, alpha: float) -> Vector:

@@ -12,7 +12,7 @@ from beamctl.optimizer.kernels.clock import tick
 from beamctl.optimizer.kernels.factor import POINT, SPARE, dot
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE
-from beamctl.optimizer.kernels.pattern.cost import cross_slope, nominal_s, pattern_row, pull
+from beamctl.optimizer.kernels.pattern.cost import cross_slope, nominal_s, pattern_row, pull, row_s
 from beamctl.optimizer.kernels.pattern.descent import CONVERGED, EXPIRED, descend, negligible
 from beamctl.optimizer.kernels.pattern.factor import full_width, rewiden
 from beamctl.optimizer.kernels.pattern.state import Fit
@@ -21,7 +21,7 @@ from beamctl.optimizer.kernels.pattern.state import Fit
 @inline
 def cholesky_s(f: Fit) -> float:
     """About how long one test takes."""
-    return 1e-9 * f.count**2 * (6 + 2 * f.targets + 0.25 * f.count)
+    return 1e-9 * f.count**2 * (6 + 2 * f.targets + 0.25 * f.count) + f.count * row_s(f)
 
 
 @kernel

@@ -1,12 +1,14 @@
 """The cost `J` of a factor, and its gradient.
 
-With `α` eliminated, `J` is a quadratic form in `R`, so `J = tr(Γ R)` and `∂J/∂R = 2Γ`, where
+`α` is linear in `R`, so `J` is a quadratic form: `J = tr(Γ R)` and `∂J/∂R = 2Γ`, where
 
     Γ_ij = g(x_i − x_j) + ½ Σ_{p≠q} c_pq (a_pᴴ R a_q) a_p,i conj(a_q,j).
 """
 
+from beamctl.optimizer.kernels.factor import dot
 from beamctl.optimizer.kernels.jit import inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, conj, load, store, total, zero
+from beamctl.optimizer.kernels.pattern.dense import points_row, pull_points, radiate, score_points
 from beamctl.optimizer.kernels.pattern.fourier import correlate_by_fft, pull_by_fft
 from beamctl.optimizer.kernels.pattern.state import PAD, TAPS, Fit
 from beamctl.optimizer.kernels.struct import Complexes, Floats
@@ -14,7 +16,10 @@ from beamctl.optimizer.kernels.struct import Complexes, Floats
 
 @kernel
 def evaluate(f: Fit, x: Floats) -> float:
-    if f.count >= f.fft_from:
+    if f.dense:
+        f.power = dot(x, x, 0, f.count * f.width)
+        radiate(f, x)
+    elif f.count >= f.fft_from:
         correlate_by_fft(f, x)
     else:
         correlate(f, x)
@@ -26,12 +31,20 @@ def evaluate(f: Fit, x: Floats) -> float:
 def nominal_s(f: Fit) -> float:
     """About how long one cost and gradient take."""
     blocks = f.width / STRIDE
-    if f.count >= f.fft_from:
+    if f.dense:
+        pattern_ns = f.points * (3 + blocks * (2.4 * f.count + 5))
+    elif f.count >= f.fft_from:
         pattern_ns = 10.0 * f.fft_points * (blocks + 1)
     else:
         pattern_ns = f.count**2 * (1.5 * blocks + (2.0 if f.on_lattice else 12.0))
     cross_ns = 2.0 * blocks * f.targets * (f.count + f.targets)
     return 1e-9 * (300 + pattern_ns + cross_ns + 0.25 * f.max_lag**2)
+
+
+@inline
+def row_s(f: Fit) -> float:
+    """About how much longer `pattern_row` takes than a look-up."""
+    return 3e-10 * f.points * (f.count + 1) if f.dense else 0.0
 
 
 @inline
@@ -92,7 +105,18 @@ def illuminate(f: Fit, x: Floats) -> None:
 
 @kernel
 def score(f: Fit) -> float:
-    """`J`, `α` and the residual `g = μ * r − α b`, from the half lags and the cross terms."""
+    """`J`, from the half lags or the pattern, and the cross terms."""
+    cost = score_points(f) if f.dense else _score_lags(f)
+    for p in range(f.targets):
+        for q in range(p):
+            cost += f.pair_weight[p][q] * inner(f.cross[p][q], f.cross[p][q])
+    f.cost = 0.0 if cost < 0 else cost  # rounding can take a perfect fit below 0
+    return f.cost
+
+
+@inline
+def _score_lags(f: Fit) -> float:
+    """The pattern's part of `J`. Sets `α` and the residual `g = μ * r − α b`."""
     overlap = 0.0
     for k in range(f.max_lag + 1):
         lag = f.half_lags[k] + f.half_lags[-k].conjugate()
@@ -102,6 +126,9 @@ def score(f: Fit) -> float:
         overlap += (2.0 if k else 1.0) * inner(lag, f.goal[k])
     alpha = overlap / f.goal_energy if f.goal_energy > 0 else 0.0
     _convolve(f, f.moment_real, f.residual)
+    if f.tied:  # α follows the power, which is lag 0
+        alpha = f.tied_height * f.lags[0].real
+        f.residual[0] += f.tied_height * (alpha * f.goal_energy - overlap)
     if not f.even_weights:
         _convolve(f, f.moment_imag, f.sums)
         for k in range(f.max_lag + 1):
@@ -112,11 +139,8 @@ def score(f: Fit) -> float:
         g = f.residual[k] - complex(alpha * b.real, alpha * b.imag)
         f.residual[k], f.residual[-k] = g, g.conjugate()
         cost += (2.0 if k else 1.0) * inner(f.lags[k], g)
-    for p in range(f.targets):
-        for q in range(p):
-            cost += f.pair_weight[p][q] * inner(f.cross[p][q], f.cross[p][q])
-    f.cost, f.alpha = 0.0 if cost < 0 else cost, alpha  # rounding can take a perfect fit below 0
-    return f.cost
+    f.alpha = alpha
+    return cost
 
 
 @inline
@@ -145,7 +169,9 @@ def _convolve(f: Fit, moments: Floats, out: Complexes) -> None:
 @inline
 def pattern_row(f: Fit, element: int, out: Complexes) -> None:
     """`g(x_element − x_j)` for each element `j` that is on."""
-    if f.on_lattice:
+    if f.dense:
+        points_row(f, element, out)
+    elif f.on_lattice:
         residual, site, members, own = f.residual, f.site, f.members, f.site[element]
         for j in range(f.count):
             out[j] = residual[own - site[members[j]]]
@@ -188,6 +214,9 @@ def pull(f: Fit, x: Floats, out: Floats, rows: int) -> None:
 @kernel
 def pull_pattern(f: Fit, x: Floats, out: Floats, rows: int, start: int, stop: int) -> None:
     """The pattern's part, for each row's doubles `start:stop`. Two rows share each load of `V`."""
+    if f.dense:
+        pull_points(f, x, out, rows, start, stop)
+        return
     width, count, first, second = f.width, f.count, f.rows[0], f.rows[1]
     for i in range(0, rows, 2):
         following = min(i + 1, rows - 1)

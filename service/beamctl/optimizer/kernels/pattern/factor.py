@@ -5,7 +5,7 @@ import math
 from beamctl.optimizer.kernels.factor import POINT, dot, entry_at, noise, put
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, sum_parts, times_parts, zero
-from beamctl.optimizer.kernels.pattern.scene import grid_share, steer
+from beamctl.optimizer.kernels.pattern.scene import steer
 from beamctl.optimizer.kernels.pattern.state import MAX_COLUMNS, Fit
 from beamctl.optimizer.kernels.struct import Complexes, Floats, Ints
 
@@ -41,15 +41,14 @@ def seat_row(f: Fit, x: Floats, i: int, pulls: Floats, j: int) -> None:
 def full_width(f: Fit) -> int:
     """The widest factor worth having. Some optimum has a rank whose square is at most the
     number of linear functions of `R` that matter: lags, cross terms and the diagonal."""
-    rank = math.sqrt(2 * f.max_lag + f.targets**2 + f.count) + 1
+    rank = math.sqrt((f.points if f.dense else 2 * f.max_lag) + f.targets**2 + f.count) + 1
     return STRIDE * math.ceil(min(rank, f.count, MAX_COLUMNS) / LANES)
 
 
 @kernel
 def usual_width(f: Fit) -> int:
     """A width that is enough for most masks: the beams need a column for each resolution cell."""
-    cells = f.goal_span * f.aperture
-    rank = max(1.25 * math.sqrt(cells), f.targets + 1.0)
+    rank = max(1.25 * math.sqrt(f.goal_span), f.targets + 1.0)
     return min(STRIDE * math.ceil(rank / LANES), full_width(f))
 
 
@@ -61,9 +60,9 @@ def start_factor(f: Fit, x: Floats) -> None:
     for c in range(columns):
         while k < f.points - 1 and covered <= f.goal_span * (c + 0.5) / columns:
             k += 1
-            covered += grid_share(f, k) if f.desired[k] > 0 else 0.0
+            covered += f.cell[k] if f.desired[k] > 0 else 0.0
         for i in range(f.count):
-            put(x, entry_at(f, i, c), steer(f, f.members[i], f.sine[k]) + 0.2 * noise(f))
+            put(x, entry_at(f, i, c), steer(f, f.members[i], f.u[k], f.v[k]) + 0.2 * noise(f))
     for i in range(f.count):
         normalise_row(f, x, i)
 
@@ -120,11 +119,11 @@ def take_shape(f: Fit, mask: Ints, shape: Complexes) -> None:
 @kernel
 def write_gains(f: Fit, floor: float) -> None:
     """Each beam's gain in dB, with the share `floor` of the power spread evenly."""
-    x, even = f.work[POINT], 0.0
-    for i in range(f.count):
-        even += f.gain[f.members[i]] ** 2
+    x = f.work[POINT]
     for p in range(f.beams):
-        power = zero()
+        power, even = zero(), 0.0
+        for i in range(f.count if floor else 0):
+            even += abs(f.gain[f.members[i]] * f.steering[p][f.members[i]]) ** 2
         for b in range(0, f.width, STRIDE):
             field = zero()
             for i in range(f.count):

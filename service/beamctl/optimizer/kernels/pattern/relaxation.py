@@ -41,10 +41,11 @@ def _start(f: Fit, wanted: int, cycles: float, phase: float) -> None:
     """The shares start as a clipped cosine along the array. An even start would end symmetric."""
     f.count, f.wanted, f.manifold, f.step_scale = f.usable, wanted, BALLS, 0.0
     f.price, f.penalty, f.sharpness, f.weakness_price = 0.0, 0.2, 0.0, 0.0
+    f.penalty += 4 * f.tied_height**2 * f.goal_energy  # or a high J would shrink every share
     x, mean = f.work[POINT], wanted / (f.usable + 0.5)
     start_factor(f, x)
     for i in range(f.count):
-        wave = math.cos(math.tau * (cycles * f.position[f.members[i]] / f.aperture + phase))
+        wave = math.cos(math.tau * (cycles * f.along[f.members[i]] + phase))
         share = mean + min(mean, 1 - mean) * min(max(4 * wave, -0.97), 0.97)
         put(x, dark_at(f, i), 0j)
         normalise_row(f, x, i)

@@ -30,34 +30,38 @@ def set_weights(f: Fit) -> None:
 
 @entry
 def set_goal(f: Fit, beams: Floats, cross_weight: float) -> None:
+    """For a line of ideal elements. On any other array Python does this, and calls `sum_goal`."""
     _draw_beams(f, beams)
+    _weigh_pairs(f, beams, cross_weight)
+    f.beams = len(beams)
+    for p in range(f.beams):
+        u = _sine(beams[p, AZIMUTH])
+        for e in range(f.elements):
+            f.steering[p][e] = steer(f, e, u, 0.0)
+    _sum_goal(f)
+
+
+@entry
+def sum_goal(f: Fit) -> None:
+    _sum_goal(f)
+
+
+@kernel
+def _sum_goal(f: Fit) -> None:
     energy = span = 0.0
     for k in range(f.points):
         if f.desired[k] > 0:
             energy += f.weight[k] * f.desired[k] ** 2
-            span += grid_share(f, k)
+            span += f.cell[k]
     f.goal_energy, f.goal_span = energy / f.points, span
     _moments(f, f.max_lag + 1, f.goal)
-    _weigh_pairs(f, beams, cross_weight)
-    f.beams = len(beams)
-    for p in range(f.beams):
-        sine = _sine(beams[p, AZIMUTH])
-        for e in range(f.elements):
-            f.steering[p][e] = steer(f, e, sine)
 
 
 @inline
-def steer(f: Fit, element: int, sine: float) -> complex:
-    """The compiled twin of `Array.steering`, less the element's gain."""
-    angle = math.tau * sine * f.position[element]
+def steer(f: Fit, element: int, u: float, v: float) -> complex:
+    """The compiled twin of `Array.steering`, less the element's response."""
+    angle = math.tau * (u * f.x[element] + v * f.y[element])
     return complex(math.cos(angle), math.sin(angle))
-
-
-@inline
-def grid_share(f: Fit, k: int) -> float:
-    """About how much of sin θ grid point `k` covers: a parabola stands in for the cosine."""
-    along = (k + 0.5) / f.points
-    return 12 * along * (1 - along) / f.points
 
 
 @inline
@@ -72,7 +76,7 @@ def _is_visible(f: Fit, alias: int) -> bool:
 
 @inline
 def _raise(f: Fit, k: int, height: float, centre: float, core: float) -> None:
-    share = SKIRT if abs(f.sine[k] - centre) > core + EDGE_DEG else 1.0
+    share = SKIRT if abs(f.u[k] - centre) > core + EDGE_DEG else 1.0
     f.desired[k] = max(f.desired[k], f.audible[k] * height * share)
 
 
@@ -95,11 +99,9 @@ def _draw_beams(f: Fit, beams: Floats) -> None:
             if _is_visible(f, n // 2):
                 shift = f.alias_shift[n // 2] * (1 - n % 2 * 2)
                 low, high = _sine(azimuth - half) + shift, _sine(azimuth + half) + shift
-                k = int(
-                    (math.asin(min(max(low - EDGE_DEG, -1), 1)) / math.pi + 0.5) * (f.points - 1)
-                )
-                while k < f.points and f.sine[k] <= high + EDGE_DEG:
-                    if f.sine[k] >= low - EDGE_DEG:
+                k = int((math.degrees(math.asin(min(max(low, -1), 1))) + 90) * per_degree)
+                while k < f.points and f.u[k] <= high + EDGE_DEG:
+                    if f.u[k] >= low - EDGE_DEG:
                         _raise(f, k, height * f.alias_power[n // 2], centre + shift, core)
                     k += 1
     for k in range(f.points):
@@ -118,16 +120,17 @@ def _moments(f: Fit, count: int, out: Complexes) -> None:
             at = used // LANES * STRIDE + used % LANES
             put(f.terms, at, complex(f.weight[k] * f.taper[k] * f.desired[k] / f.points, 0.0))
             put(f.turns, at, f.turn[k])
+            put(f.row_turns, at, f.row_turn[k])
             used += 1
     while used % LANES:
         put(f.terms, used // LANES * STRIDE + used % LANES, 0j)
         used += 1
     for n in range(count):
-        moment = zero()
+        moment, turns = zero(), f.row_turns if n % f.row_lags == f.row_lags // 2 else f.turns
         for at in range(0, 2 * used, STRIDE):
             term = load(f.terms, at)
             moment += term
-            store(f.terms, at, term * load(f.turns, at))
+            store(f.terms, at, term * load(turns, at))
         out[n] = total(moment)
 
 

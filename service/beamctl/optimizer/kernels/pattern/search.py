@@ -10,7 +10,7 @@ from beamctl.optimizer.kernels.clock import expired, run_until, tick
 from beamctl.optimizer.kernels.factor import POINT, copy, dot, random
 from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, total, zero
-from beamctl.optimizer.kernels.pattern.cost import inner, pattern_row, pull
+from beamctl.optimizer.kernels.pattern.cost import inner, pattern_row, pull, row_s
 from beamctl.optimizer.kernels.pattern.descent import EXPIRED, descend, negligible
 from beamctl.optimizer.kernels.pattern.factor import seat_row, start_factor, usual_width
 from beamctl.optimizer.kernels.pattern.pool import (
@@ -183,7 +183,7 @@ def _predict_swaps(f: Fit, pool: Pool) -> None:
             worth = f.gain[f.members[j]] * math.sqrt(abs(rest)) + f.multiplier[i]
             weaker = f.weakness[f.members[j]] - f.weakness[f.members[i]]
             pool.change[i * free + j - f.count] = weaker * f.cost / (4 * f.count) - worth
-    tick(f.clock, 1e-9 * f.count * free * (4 + width / 6))
+    tick(f.clock, 1e-9 * f.count * free * (4 + width / 6) + free * row_s(f))
 
 
 @kernel

@@ -4,7 +4,9 @@ Row `i` of the factor belongs to element `members[i]`, and includes its gain.
 
 The pattern depends on `R` only through its lags `r_k`, the sums of `R_ij` over equal separations
 `x_i − x_j = k·h`:  `P(θ) = Σ_k r_k exp(−jkψ)` with `ψ = 2πh sin θ`. On an irregular array each
-separation is spread over `TAPS` neighbouring lags, as in a non-uniform FFT.
+separation is spread over `TAPS` neighbouring lags, as in a non-uniform FFT. A planar lattice
+is unrolled into a line, its rows so far apart that no two separations, or sums of two, coincide.
+Every other array is `dense`, and has no lags.
 """
 
 from beamctl.optimizer.kernels.factor import Descent
@@ -22,6 +24,8 @@ class Fit(Descent):
     elements: int
     usable: int  # how many have not failed
     on_lattice: bool
+    dense: bool
+    row_lags: int  # from one row of a planar lattice to the next; more than any lag on a line
     symmetric: bool  # shifted and mirrored masks tie
     max_lag: int
     aperture: float
@@ -30,7 +34,9 @@ class Fit(Descent):
     alias_power: Floats
     equal_gains: bool
     weakness: Floats  # see `Array.handicap`
-    position: Floats
+    x: Floats
+    y: Floats
+    along: Floats  # from 0 to 1 across the array
     gain: Floats
     ideal_gain: float  # of the element that 0 dB refers to
     site: Ints  # on the lattice; the element's number if there is none
@@ -47,11 +53,14 @@ class Fit(Descent):
     spectrum_gain: Floats
     buffer: Floats
 
-    # The azimuth grid.
+    # The grid.
     points: int
-    sine: Floats
+    u: Floats
+    v: Floats
+    cell: Floats  # the resolution cells that each point covers
     turn: Complexes  # exp(jψ)
-    taper: Floats  # P is this times the lags' sum: it undoes the taps' response
+    row_turn: Complexes  # the same, from the last lag of a row to the first of the next
+    taper: Floats  # P is this times the lags' sum: the elements' pattern, or the taps' inverse
     weight: Floats
     audible: Floats  # 0 in a quiet sector, else 1
     desired: Floats
@@ -62,7 +71,9 @@ class Fit(Descent):
     moment_imag: Floats
     goal: Complexes  # b_k = mean w φ exp(jkψ)
     goal_energy: float  # mean w φ²
-    goal_span: float  # the extent of φ in sin θ
+    goal_span: float  # the resolution cells that φ covers
+    tied: bool
+    tied_height: float  # see `Problem`
     slowness: float  # a heavy cross term slows the descent by about this factor
     beams: int
     targets: int  # zero when no pair has a cross term
@@ -96,6 +107,16 @@ class Fit(Descent):
     length: int
     recent: Floats
 
+    # Lanes of four grid points, for `dense`.
+    responses: FloatRows  # conj(a) of each element, less its gain
+    block_fields: FloatRows  # of four columns
+    pattern: Floats
+    reference_pattern: Floats
+    errors: Floats  # w (P − αφ), over the number of points
+    power: float  # tr R
+    reference_power: float
+    diagonal: float  # what a tied α adds to Γ
+
     # Scratch.
     chosen: Ints
     multiplier: Floats
@@ -104,3 +125,4 @@ class Fit(Descent):
     matrix: Complexes
     terms: Floats
     turns: Floats
+    row_turns: Floats

@@ -30,9 +30,11 @@ from beamctl.optimizer.kernels.pattern.cost import (
     nominal_s,
     pull_cross,
     pull_pattern,
+    row_s,
     score,
     spread,
 )
+from beamctl.optimizer.kernels.pattern.dense import add_block, set_reference_pattern
 from beamctl.optimizer.kernels.pattern.descent import CIRCLES, SPHERES, descend
 from beamctl.optimizer.kernels.pattern.factor import write_gains
 from beamctl.optimizer.kernels.pattern.state import Fit
@@ -76,7 +78,7 @@ def synthesise(f: Fit, codes: Codes, until_s: float, floor: float, out: Levels) 
     codes.source_width = f.width
     if floor > 0:  # J alone would trade the floor away, so the codes match R itself
         evaluate(f, x)
-        _set_reference(f, 1 - floor, floor)
+        set_reference(f, 1 - floor, floor)
     f.width, f.length = codes.width, codes.length
     f.manifold, f.step_scale = CIRCLES, codes.step_scale
     finish_by(f.clock, until_s)
@@ -93,7 +95,7 @@ def synthesise(f: Fit, codes: Codes, until_s: float, floor: float, out: Levels) 
     _refine(f, codes, _WARM_SWEEPS if coarse else 0, out)
 
     if floor > 0:
-        _set_reference(f, 0.0, floor)
+        set_reference(f, 0.0, floor)
         evaluate(f, x)
     write_gains(f, 0.0)
     f.manifold, f.step_scale, f.has_reference = SPHERES, step_scale, False
@@ -112,14 +114,17 @@ def _allow(f: Fit, end_s: float, share: float) -> None:
 
 
 @kernel
-def _set_reference(f: Fit, share: float, floor: float) -> None:
+def set_reference(f: Fit, share: float, floor: float) -> None:
     """Make the reference `share` times the covariance just evaluated, plus `floor · I`."""
-    for k in range(-f.max_lag, f.max_lag + 1):
-        f.half_lags[k] = 0
-    for i in range(f.count):
-        spread(f, f.members[i], f.members[i], complex(floor * f.gain[f.members[i]] ** 2, 0.0))
-    for k in range(f.max_lag + 1):
-        f.reference_lags[k] = share * f.lags[k] + f.half_lags[k]
+    if f.dense:
+        set_reference_pattern(f, share, floor)
+    else:
+        for k in range(-f.max_lag, f.max_lag + 1):
+            f.half_lags[k] = 0
+        for i in range(f.count):
+            spread(f, f.members[i], f.members[i], complex(floor * f.gain[f.members[i]] ** 2, 0.0))
+        for k in range(f.max_lag + 1):
+            f.reference_lags[k] = share * f.lags[k] + f.half_lags[k]
     for p in range(f.targets):
         for q in range(p):
             value = share * f.cross[p][q]
@@ -249,7 +254,7 @@ def _improve_block(f: Fit, codes: Codes, b: int, slack: float, out: Levels) -> b
                 if guess < lowest:
                     lowest = guess
                     row, sample, move, linear, square = i, column, step, slope, size
-    tick(f.clock, 1e-9 * (300 + 2 * f.count * (f.count + 20) + 0.25 * f.max_lag**2))
+    tick(f.clock, 1e-9 * (300 + 2 * f.count * (f.count + 20) + 0.25 * f.max_lag**2) + 16 * row_s(f))
     if row < 0:
         return False
     before, old = f.cost, get(x, entry_at(f, row, sample))
@@ -267,10 +272,15 @@ def _change(f: Fit, row: int, sample: int, value: complex) -> None:
     """Set one entry of the codes, and bring the evaluation up to date."""
     x, element, column = f.work[POINT], f.members[row], entry_at(f, 0, sample)
     change = value - get(x, row * f.width + column)
+    if f.dense:
+        add_block(f, x, column - column % STRIDE, -1.0)
     put(x, row * f.width + column, value)
-    for j in range(f.count):
-        if j != row:
-            spread(f, element, f.members[j], change * get(x, j * f.width + column).conjugate())
+    if f.dense:
+        add_block(f, x, column - column % STRIDE, 1.0)
+    else:
+        for j in range(f.count):
+            if j != row:
+                spread(f, element, f.members[j], change * get(x, j * f.width + column).conjugate())
     old = f.rows[0]
     for p in range(f.targets):
         old[p] = get(f.fields[p], column)
