@@ -50,6 +50,7 @@ class Dispatcher:
         self._cancel = Signal()
         self._encoder, self._pacer = DesignEncoder(), Pacer()
         self._away: tuple[Job, float] | None = None  # With the worker, and since when.
+        self._cut_s: float | None = None  # When the worker's job was cut short.
         self._last_ms = 0.0
         self._cold = False  # The warm start was dropped since the last take.
 
@@ -66,8 +67,15 @@ class Dispatcher:
         if self._away is not None:
             # First see whether the worker's job is still wanted, so that none goes on air late.
             self._start_due(taken_s)
-            if not self._collect(*self._away):
+            job = self._away[0]
+            if job is not self._controller.job and self._cut_s is None:
+                self._cut_s = taken_s
+                self._cancel.set()
+            if not self._worker.is_done:
                 return
+            self._collect(*self._away)
+            if job.gives_way and self._cut_s is not None:
+                taken_s = self._cut_s  # The update's budget includes its wait for the engine.
             self._controller.due_s = -math.inf
         self._start_due(taken_s)
 
@@ -90,7 +98,7 @@ class Dispatcher:
             self._conclude(job, attempt(partial(job.solve, self._engine, budget)), taken_s)
         else:
             self._cancel.clear()
-            self._away = job, taken_s
+            self._away, self._cut_s = (job, taken_s), None
             budget = self._budget(job, taken_s, (self._cancel.fd,))
             self._worker.start(partial(job.solve, self._engine, budget))
 
@@ -120,21 +128,14 @@ class Dispatcher:
         spent_ms = (monotonic() - taken_s) * 1000
         return Budget(self._pacer.grant_ms(job.budget_ms, spent_ms), False, wake_fds)
 
-    def _collect(self, job: Job, taken_s: float) -> bool:
-        """Whether the worker has finished. Its job is cut short once it is not wanted."""
-        wanted = job is self._controller.job
-        if not self._worker.is_done:
-            if not wanted:
-                self._cancel.set()
-            return False
+    def _collect(self, job: Job, taken_s: float) -> None:
         self._away, result = None, self._worker.collect()
-        if wanted:
+        if job is self._controller.job:
             self._conclude(job, result, taken_s)
         elif job.settings.design.repeatable or isinstance(result, Exception):
             # How far an abandoned solve got is a matter of chance, which must not show later.
             self._engine.reset()
             self._cold = True
-        return True
 
     def _conclude(self, job: Job, result: _Solved | Exception, taken_s: float) -> None:
         if isinstance(result, Exception):
