@@ -26,12 +26,9 @@ _WARN_FOR_S = 5.0
 class _Source:
     update: Update
     received_s: float
+    seen_s: float
     frame: Rotation | None  # From its targets' frame to the world's; None until that is known.
     restarted_s: float = -math.inf  # When its `seq` last went back.
-
-    @property
-    def seen_s(self) -> float:
-        return self.received_s - self.update.age_s
 
 
 class View(NamedTuple):
@@ -89,10 +86,10 @@ class Scene:
         last = self._sources.get(update.source)
         if last is None and len(self._sources) >= MAX_SOURCES:
             raise Refusal("source", f"is one too many: the limit is {MAX_SOURCES} live sources")
-        frame = LEVEL if update.frame == "ned" else None
+        seen_s, frame = now_s - update.age_s, LEVEL if update.frame == "ned" else None
         if frame is None and now_s < self.orientation.stale_s:
-            frame = self.orientation.at(now_s - update.age_s)
-        self._sources[update.source] = source = _Source(update, now_s, frame)
+            frame = self.orientation.at(seen_s)
+        self._sources[update.source] = source = _Source(update, now_s, seen_s, frame)
         if last and _collides(last, source):
             trouble = "has two senders, which overwrite each other's targets: give each a name"
             self._warn("collision", update.source, trouble, now_s)
@@ -197,7 +194,9 @@ class Scene:
         for target in source.update.targets:
             azimuth_deg = target.azimuth_deg + (target.rate_deg_s * elapsed_s + yaw_deg)
             elevation_deg = target.elevation_deg + target.elevation_rate_deg_s * elapsed_s
-            direction = math.remainder(azimuth_deg, 360), min(max(elevation_deg, -90.0), 90.0)
+            if abs(elevation_deg) > 90:
+                elevation_deg = math.copysign(90, elevation_deg)
+            direction = math.remainder(azimuth_deg, 360), elevation_deg
             direction = turn.turn(*direction) if turn else direction
             beams.append(self._beam(target, *direction, source.update.source))
         return beams

@@ -51,7 +51,7 @@ class Dispatcher:
         self._encoder, self._pacer = DesignEncoder(), Pacer()
         self._away: tuple[Job, float] | None = None  # With the worker, and since when.
         self._cut_s: float | None = None  # When the worker's job was cut short.
-        self._last_ms = 0.0
+        self._last_ms = self._late_s = 0.0
         self._cold = False  # The warm start was dropped since the last take.
 
     def is_hung(self, now_s: float) -> bool:
@@ -84,7 +84,7 @@ class Dispatcher:
         now_s = self._journal.clock.now_s()
         if now_s < controller.due_s:
             return
-        late_s = 0.0 if controller.settings.design.repeatable else self.overrun_ms.usual() / 1000
+        late_s = self._late_s
         job = controller.take(now_s, busy=busy, late_s=late_s)
         self._journal.note("take", {"busy": busy, "late_s": late_s, "cold": self._cold}, now_s)
         self._cold = False
@@ -149,7 +149,8 @@ class Dispatcher:
         self.overrun_ms.add(max(solve_ms - job.budget_ms, 0.0))
         if job.answers:
             self.age_ms.add((self._journal.clock.now_s() - job.answers.received_s) * 1000)
-        self.can_refine = job.options.quick and not job.settings.design.repeatable
+        if not job.settings.design.repeatable:
+            self._late_s, self.can_refine = self.overrun_ms.usual() / 1000, job.options.quick
 
     def _publish(self, job: Job, solved: _Solved, taken_s: float) -> float:
         now_s = self._journal.clock.now_s()

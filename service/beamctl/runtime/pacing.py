@@ -1,17 +1,20 @@
-"""How much of the budget the solver may have."""
+"""How much of the budget the engine may have, and how long designs take."""
 
 from collections import deque
 from itertools import islice
 
 _LATE_SHARE = 0.03
 _STEP = 0.02
-_MOST_MARGIN = 0.3
+_MOST_MARGIN = 0.6
+_LEAST_GRANT = 0.25  # A design that will be late anyway should not be poor as well.
+_STALL = 1.3
+_STALLS_IN_A_ROW = 3
 _WINDOW = 1000
 _RECENT = 7
 
 
 class Pacer:
-    """Keeps back a margin for what follows the solver's deadline: its return, and the encoding.
+    """Keeps back a margin for what follows the engine's deadline: its return, and the encoding.
 
     The margin, a share of the budget, rises a step for each late design and sinks slowly for each
     prompt one. It settles where `_LATE_SHARE` of them are late.
@@ -19,13 +22,15 @@ class Pacer:
 
     def __init__(self) -> None:
         self._margin = 0.05
+        self._stalls = 0
 
     def grant_ms(self, budget_ms: float, spent_ms: float) -> float:
-        return max(budget_ms * (1 - self._margin) - spent_ms, budget_ms / 10)
+        return max(budget_ms * (1 - self._margin) - spent_ms, budget_ms * _LEAST_GRANT)
 
     def learn(self, budget_ms: float, solve_ms: float) -> None:
-        if solve_ms > budget_ms * (1 + _MOST_MARGIN):
-            return  # A stall, which no margin would have covered.
+        self._stalls = self._stalls + 1 if solve_ms > budget_ms * _STALL else 0
+        if 0 < self._stalls < _STALLS_IN_A_ROW:
+            return  # No margin covers a stall. But if all are this late, it is the overhead.
         step = _STEP * ((solve_ms > budget_ms) - _LATE_SHARE)
         self._margin = min(max(self._margin + step, _STEP), _MOST_MARGIN)
 

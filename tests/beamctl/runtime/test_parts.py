@@ -46,6 +46,16 @@ def test_the_pacer_learns_the_overhead():
     assert 0.9 < summary["p50"] < summary["p90"] < 1 < summary["max"] < 1.05
 
 
+def test_the_pacer_learns_an_overhead_of_half_the_budget_but_not_a_stall():
+    pacer = Pacer()
+    for _ in range(200):
+        pacer.learn(0.25, total_ms := pacer.grant_ms(0.25, 0) + 0.125)
+    assert 0.23 < total_ms < 0.26
+    before_ms = pacer.grant_ms(0.25, 0)
+    pacer.learn(0.25, 5.0)
+    assert pacer.grant_ms(0.25, 0) == before_ms
+
+
 def test_state_is_written_with_its_version_and_read_back(tmp_path):
     path, latched = tmp_path / "new" / "state.json", Latched(True, (3, 20), "why")
     assert read_state(path, 32) == Latched()
