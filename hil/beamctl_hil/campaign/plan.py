@@ -14,6 +14,7 @@ import numpy as np
 
 from beamctl.errors import InputError
 from beamctl.files.text import printable
+from beamctl.model.directions import hemisphere
 from beamctl.settings.load import parse_assignments
 from beamctl_hil.scenario.load import load_scenario
 from beamctl_hil.scenario.model import Scenario
@@ -97,7 +98,10 @@ def plan_runs(
 
 def _digest(scenario: Scenario) -> str:
     unseeded = replace(scenario, script=replace(scenario.script, seed=0))
-    text = json.dumps([version("beamctl"), asdict(unseeded)], default=np.ndarray.tolist)
+    arrays = (scenario.array, scenario.truth.build_array())
+    sky = hemisphere(step_deg=10)[:2]
+    patterns = [a.responses(*sky).round(9).tobytes().hex() for a in arrays if a.directional]
+    text = json.dumps([version("beamctl"), asdict(unseeded), *patterns], default=np.ndarray.tolist)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

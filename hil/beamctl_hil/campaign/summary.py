@@ -8,7 +8,13 @@ from beamctl_hil.campaign.plan import Run
 from beamctl_hil.report.table import ROWS, Row, comparison_text
 from beamctl_hil.scoring.result import Result
 
-_HEADLINE = ("power_on_target_db", "detection_rate", "angle_error_deg", "switch_changes")
+_HEADLINE = (
+    "power_on_target_db",
+    "weakest_target_db",
+    "detection_rate",
+    "angle_error_deg",
+    "switch_changes",
+)
 
 
 def summarise(finished: Sequence[tuple[Run, Result]]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from beamctl_hil.loop.baselines import Frozen, Omni, Phased
 from beamctl_hil.loop.controller import LockStep, RealTime
 from beamctl_hil.loop.radar import Look, Radar
-from beamctl_hil.loop.service import serving
+from beamctl_hil.loop.service import serving, with_dipole_patterns
 from beamctl_hil.loop.transmitter import Conditions, Emission, Transmitter
 from beamctl_hil.physics.world import World
 from beamctl_hil.scenario.model import Fault, Scenario
@@ -38,7 +38,12 @@ class Watcher:
 
 def run_scenario(scenario: Scenario, watcher: Watcher | None = None) -> dict[str, Trace]:
     """The controller's trace, followed by each baseline's."""
-    watcher, world, opening = watcher or Watcher(), World(scenario), _Opening()
+    with with_dipole_patterns(scenario) as informed:
+        return _run_all(informed, watcher or Watcher())
+
+
+def _run_all(scenario: Scenario, watcher: Watcher) -> dict[str, Trace]:
+    world, opening = World(scenario), _Opening()
     traces = {CONTROLLER: _run_controller(scenario, world, opening, watcher)}
     conditions = [look.conditions for look in traces[CONTROLLER].looks]
     makers: dict[str, Callable[[], Transmitter]] = {

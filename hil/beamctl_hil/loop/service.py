@@ -5,12 +5,13 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from beamctl import BeamctlError, Client
 from beamctl_hil.loop.frontends import Probe, open_probe
 from beamctl_hil.loop.process import Child
+from beamctl_hil.physics.nec import Dipoles
 from beamctl_hil.scenario.model import Scenario
 
 _LONGEST_DIRECTORY = 70  # a socket's whole path must fit in about 100 bytes
@@ -49,6 +50,20 @@ def serving(scenario: Scenario, tell: Callable[[str], None]) -> Iterator[Service
         _await_start(child, client, tell)
         client.timeout_s = 5.0
         yield Service(child, client, probe)
+
+
+@contextmanager
+def with_dipole_patterns(scenario: Scenario) -> Iterator[Scenario]:
+    """The scenario with nec2c's output as the controller's pattern file, if it is to have that."""
+    hardware, settings = scenario.script.hardware, scenario.settings
+    if not (hardware.dipoles and hardware.tell_patterns) or scenario.array.directional:
+        yield scenario
+        return
+    with tempfile.TemporaryDirectory(prefix="beamctl-") as directory:
+        path = str(Path(directory, "dipoles.out"))
+        Dipoles(settings.build_array().xy).write_patterns(path)
+        array = replace(settings.array, pattern_file=path, polarisation="vertical")
+        yield replace(scenario, settings=replace(settings, array=array))
 
 
 def _await_start(child: Child, client: Client, tell: Callable[[str], None]) -> None:

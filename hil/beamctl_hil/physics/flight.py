@@ -45,7 +45,7 @@ class Flight(Protocol):
 
 @dataclass(frozen=True)
 class Cruise:
-    """Level flight in a straight line, turning steadily and swinging from side to side."""
+    """Flight in a straight line, turning steadily, and swinging in yaw, roll and pitch."""
 
     north_m_s: float
     east_m_s: float
@@ -54,15 +54,22 @@ class Cruise:
     yaw_rate_deg_s: float
     swing_deg: float
     swing_period_s: float
+    roll_swing_deg: float = 0.0
+    pitch_swing_deg: float = 0.0
     duration_s: float = math.inf
 
     def pose(self, time_s: float) -> Pose:
         pace = 2 * math.pi / self.swing_period_s
-        turned_deg = self.yaw_rate_deg_s * time_s + self.swing_deg * math.sin(pace * time_s)
+        sine, cosine = math.sin(pace * time_s), math.cos(pace * time_s)
+        turned_deg = self.yaw_rate_deg_s * time_s + self.swing_deg * sine
         return Pose(
             (self.north_m_s * time_s, self.east_m_s * time_s, -self.up_m),
+            roll_deg=self.roll_swing_deg * cosine,
+            pitch_deg=self.pitch_swing_deg * sine,
             yaw_deg=math.remainder(self.yaw_deg + turned_deg, 360),
-            yaw_rate_deg_s=self.yaw_rate_deg_s + self.swing_deg * pace * math.cos(pace * time_s),
+            roll_rate_deg_s=-self.roll_swing_deg * pace * sine,
+            pitch_rate_deg_s=self.pitch_swing_deg * pace * cosine,
+            yaw_rate_deg_s=self.yaw_rate_deg_s + self.swing_deg * pace * cosine,
         )
 
 
@@ -82,9 +89,12 @@ class RecordedFlight:
             float(np.interp(time_s, self.times_s, column)) for column in self.columns
         )
         # A gyro knows the past only.
-        before = float(np.interp(time_s - _RATE_SPAN_S, self.times_s, self.columns[-1]))
-        rate = (yaw - before) / _RATE_SPAN_S
-        return Pose((north, east, -up), roll, pitch, math.remainder(yaw, 360), rate)
+        roll_rate, pitch_rate, yaw_rate = (
+            (now - float(np.interp(time_s - _RATE_SPAN_S, self.times_s, column))) / _RATE_SPAN_S
+            for now, column in zip((roll, pitch, yaw), self.columns[3:], strict=True)
+        )
+        yaw = math.remainder(yaw, 360)
+        return Pose((north, east, -up), roll, pitch, yaw, yaw_rate, roll_rate, pitch_rate)
 
 
 def read_flight(path: str) -> RecordedFlight:

@@ -14,9 +14,10 @@ from beamctl.files.text import printable
 from beamctl.model.array import decibels
 from beamctl_hil.estimation import Estimate
 from beamctl_hil.loop.run import CONTROLLER, Trace
-from beamctl_hil.physics.world import World
+from beamctl_hil.physics.pose import direction
+from beamctl_hil.physics.world import SKY_DEG, World
 from beamctl_hil.report import table
-from beamctl_hil.report.series import PATTERN_RANGE_DB, Series
+from beamctl_hil.report.series import Series
 from beamctl_hil.scenario.model import Scenario
 from beamctl_hil.scoring.result import Result
 
@@ -65,29 +66,34 @@ def _comparison(result: Result) -> str:
 
 def _settings(scenario: Scenario) -> dict[str, Any]:
     sections = scenario.settings.to_dict()
-    return {name: sections[name] for name in ("array", "design", "waveform", "motion")}
+    return {name: sections[name] for name in ("array", "mount", "design", "waveform", "motion")}
 
 
 def _data(scenario: Scenario, traces: dict[str, Trace]) -> dict[str, Any]:
-    series = {name: Series.of(trace, scenario.looks) for name, trace in traces.items()}
+    series = {name: Series.of(trace, scenario) for name, trace in traces.items()}
     ours, world = series[CONTROLLER], World(scenario)
-    jammers_deg = [world.jammers_deg(t) if scenario.script.jammers else [] for t in ours.times_s()]
+    jammers_deg = np.stack([world.jammers_deg(t) for t in ours.times_s()], axis=-1)
+    truth_deg = ours.truth_deg().swapaxes(1, 2)
     estimate = next((look.estimate for look in ours.looks if look.estimate), None)
     return {
         "duration_s": scenario.duration_s,
         "times_s": _rounded(ours.times_s()),
-        "elements": scenario.settings.array.elements,
+        "face": _rounded(scenario.truth.build_array().xy),
         "ids": [target.id for target in scenario.script.targets],
-        "truth_deg": _rounded(ours.truth_deg().T),
-        "jammers_deg": _rounded(np.array(jammers_deg, dtype=float).T),
+        "truth_deg": _rounded(truth_deg[0]),
+        "truth_elevation_deg": _rounded(truth_deg[1]),
+        "jammers_deg": _rounded(jammers_deg[0]),
+        "jammers_elevation_deg": _rounded(jammers_deg[1]),
         "faults": [
             [fault.kind, fault.from_s, min(fault.until_s, scenario.duration_s)]
             for fault in scenario.script.faults
             if fault.from_s < scenario.duration_s
         ],
         "scan_deg": _rounded(estimate.azimuth_deg) if estimate else [],
+        "scan_cells": _scan_cells(estimate) if estimate else [],
+        "pattern_shape": ours.pattern_db().shape[1:],
         "levels_db": _LEVELS_DB,
-        "pattern_range_db": PATTERN_RANGE_DB,
+        "pattern_range_db": ours.pattern_range_db(),
         "budget_ms": scenario.settings.design.budget_ms,
         "updates": len(traces[CONTROLLER].latencies_ms),
         "latencies_ms": _thinned(traces[CONTROLLER].latencies_ms),
@@ -97,16 +103,25 @@ def _data(scenario: Scenario, traces: dict[str, Trace]) -> dict[str, Any]:
 
 
 def _system(series: Series) -> dict[str, Any]:
-    seen = ~np.isnan(series.truth_deg())
+    seen = ~np.isnan(series.truth_deg()[0])
     gains = np.where(seen, [look.gains for look in series.looks], 0).sum(axis=1)
     mean_db = np.where(seen.any(axis=1), decibels(gains / np.maximum(seen.sum(axis=1), 1)), np.nan)
     return {
         "pattern": _levels(series.pattern_db()),
         "elements": _text(series.elements().tobytes()),
         "gain_db": _rounded(mean_db),
-        "tracks_deg": [_rounded(list(look.tracks_deg.values())) for look in series.looks],
+        "tracks_deg": [_rounded(look.track_angles_deg) for look in series.looks],
         "spectra": [look.estimate and _spectra(look.estimate) for look in series.looks],
     }
+
+
+def _scan_cells(estimate: Estimate) -> Any:
+    """The point of a planar array's spectra that is nearest to each cell of the sky's picture."""
+    if estimate.elevation_deg is None:
+        return []
+    sines = direction(estimate.azimuth_deg, estimate.elevation_deg)[:, 1:]
+    cells = direction(SKY_DEG[:, None], SKY_DEG)[..., 1:].reshape(-1, 2)
+    return [int(np.square(sines - cell).sum(axis=1).argmin()) for cell in cells]
 
 
 def _spectra(estimate: Estimate) -> dict[str, Any]:
@@ -115,7 +130,12 @@ def _spectra(estimate: Estimate) -> dict[str, Any]:
         "capon": _levels(decibels(estimate.capon**2)),
         "glrt": _levels(decibels(glrt)),
         "threshold_db": _rounded(decibels(np.array(estimate.threshold))),
-        "peaks": _rounded([[peak.azimuth_deg, peak.sigma_deg] for peak in estimate.peaks]),
+        "peaks": _rounded(
+            [
+                (p.azimuth_deg, p.elevation_deg, p.sigma_deg, p.elevation_sigma_deg)
+                for p in estimate.peaks
+            ]
+        ),
     }
 
 
@@ -134,7 +154,7 @@ def _text(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
 
-def _rounded(values: ArrayLike) -> Any:
+def _rounded(values: object) -> Any:
     """Nested lists to three decimals, with null for NaN."""
     array = np.round(np.asarray(values, dtype=float), 3)
     return np.where(np.isnan(array), np.array(None), array).tolist()

@@ -7,7 +7,7 @@ import numpy as np
 
 from beamctl.errors import import_extra
 from beamctl_hil.loop.run import Trace
-from beamctl_hil.report.series import FAILED_BUT_ON, OFF, PATTERN_RANGE_DB, Series
+from beamctl_hil.report.series import FAILED_BUT_ON, OFF, Series
 from beamctl_hil.scenario.model import Scenario
 
 _ELEMENT_COLOURS = ("#f1f4f7", "#1f5fa8", "#facdc8", "#d72823")
@@ -18,18 +18,19 @@ def plotting(module: str = "figure") -> ModuleType:
 
 
 def as_png(scenario: Scenario, trace: Trace) -> bytes:
-    series = Series.of(trace, scenario.looks)
+    series = Series.of(trace, scenario)
     duration_s, elements = scenario.duration_s, scenario.settings.array.elements
     times_s = (np.arange(len(series.looks)) + 0.5) * duration_s / len(series.looks)
     figure = plotting().Figure(figsize=(9, 4.8), dpi=100, layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=(5, 2))
     cells = {"aspect": "auto", "origin": "lower", "interpolation": "nearest"}
 
-    low_db, high_db = PATTERN_RANGE_DB
+    low_db, high_db = series.pattern_range_db()
     extent = (0, duration_s, -90.5, 90.5)
-    image = above.imshow(series.pattern_db().T, extent=extent, vmin=low_db, vmax=high_db, **cells)
+    pattern_db = series.pattern_db().max(axis=2)
+    image = above.imshow(pattern_db.T, extent=extent, vmin=low_db, vmax=high_db, **cells)
     figure.colorbar(image, ax=above, label="dB over omnidirectional", pad=0.01)
-    above.plot(times_s, series.truth_deg(), color="white", linewidth=2)[0].set_label("targets")
+    above.plot(times_s, series.truth_deg()[0], color="white", linewidth=2)[0].set_label("targets")
     tracks = [
         (time_s, azimuth_deg)
         for time_s, look in zip(times_s, series.looks, strict=True)

@@ -1,6 +1,5 @@
 """A run's traces as the series that the page and the picture draw."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,31 +8,37 @@ from numpy.typing import NDArray
 from beamctl.model.array import decibels
 from beamctl_hil.loop.radar import Look
 from beamctl_hil.loop.run import Trace
+from beamctl_hil.scenario.model import Scenario
 
-MAX_COLUMNS = 900
-PATTERN_RANGE_DB = (-9.0, 9.0)
 OFF, ON, FAILED, FAILED_BUT_ON = range(4)
 
 
 @dataclass(frozen=True)
 class Series:
-    """At most `MAX_COLUMNS` looks, evenly spaced in time."""
+    """The looks that are drawn, evenly spaced in time."""
 
     looks: list[Look]
 
     @classmethod
-    def of(cls, trace: Trace, count: int) -> "Series":
-        """Of `count` looks. One that a real-time run missed shows the one before it."""
-        indices = [look.conditions.look for look in trace.looks]
-        wanted = range(0, count, math.ceil(count / MAX_COLUMNS))
-        places = np.maximum(np.searchsorted(indices, wanted, side="right") - 1, 0)
-        return cls([trace.looks[place] for place in places])
+    def of(cls, trace: Trace, scenario: Scenario) -> "Series":
+        """A look that a real-time run missed shows the one before it."""
+        drawn = [look for look in trace.looks if look.pattern.size]
+        wanted = range(0, scenario.looks, scenario.looks_per_column)
+        places = np.searchsorted([look.conditions.look for look in drawn], wanted, side="right")
+        return cls([drawn[max(place - 1, 0)] for place in places])
 
     def times_s(self) -> list[float]:
         return [look.conditions.time_s for look in self.looks]
 
     def pattern_db(self) -> NDArray[np.float64]:
-        return decibels(np.array([look.pattern for look in self.looks], dtype=float))
+        """For each look, azimuth and elevation. A line has one elevation."""
+        patterns = np.array([look.pattern for look in self.looks], dtype=float)
+        return decibels(patterns.reshape(*patterns.shape[:2], -1))
+
+    def pattern_range_db(self) -> tuple[float, float]:
+        """What the colours span: 18 dB, with room for the usual beam."""
+        top_db = 3 * round(float(np.median(self.pattern_db().max(axis=(1, 2)))) / 3)
+        return max(top_db, 9) - 18, max(top_db, 9)
 
     def elements(self) -> NDArray[np.uint8]:
         """`OFF`, `ON`, `FAILED` or `FAILED_BUT_ON`, for each look and element."""
@@ -43,10 +48,7 @@ class Series:
         return states
 
     def truth_deg(self) -> NDArray[np.float64]:
-        """NaN while a target is absent or behind the array."""
-        return np.array(
-            [
-                np.where(look.present & (abs(look.truth_deg) <= 90), look.truth_deg, np.nan)
-                for look in self.looks
-            ]
-        )
+        """Azimuths and elevations, `(2, looks, targets)`; NaN while absent or behind the array."""
+        angles = [np.broadcast_arrays(k.truth_deg, k.truth_elevation_deg) for k in self.looks]
+        seen = [look.present & (abs(look.truth_deg) <= 90) for look in self.looks]
+        return np.where(seen, np.swapaxes(angles, 0, 1), np.nan)

@@ -32,6 +32,7 @@ ROWS = (
     Row("outage_s", "Longest outage, s", 2, -1, 0.02),
     Row("recovery_updates", "Updates to recover", 0, -1, 0, "never"),
     Row("link_recovery_s", "Link recovery, s", 2, -1, 0.02, "never"),
+    Row("quiet_peak_db", "Quiet sectors' peak, dB", 2, -1, 0.05),
     Row("switch_changes", "Switch changes", 0, -1, 0),
     Row("latency_p50_ms", "Latency, median, ms", 2, -1, 0.05),
     Row("latency_p99_ms", "Latency, p99, ms", 2, -1, 0.05),
@@ -51,6 +52,7 @@ def comparison(result: Result) -> list[Line]:
     irrelevant = {
         "recovery_updates": "element" not in faults,
         "link_recovery_s": not faults - {"element"},
+        "quiet_peak_db": systems[CONTROLLER].get("quiet_peak_db") is None,
     }
     lines = []
     for row in ROWS:

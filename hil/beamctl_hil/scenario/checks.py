@@ -8,6 +8,7 @@ from beamctl.frontend.runner import check_driver
 from beamctl.settings import Settings
 from beamctl.settings.load import changed_names
 from beamctl_hil.loop.frontends import DRIVERS, bench_options
+from beamctl_hil.physics.nec import Dipoles
 from beamctl_hil.scenario.model import MAX_LOOK_SAMPLES, MAX_LOOKS, Fault, Mover, Scenario
 
 SET_BY_BENCH = (
@@ -45,6 +46,7 @@ def check_scenario(scenario: Scenario) -> None:
         _check_fault(f"faults[{index}]", fault, elements)
     if max(script.hardware.dead, default=0) >= elements:
         raise InputError(f"hardware.dead must list elements from 0 to {elements - 1}")
+    _check_arrays(scenario)
     _check_sizes(scenario)
     _check_criteria(scenario)
 
@@ -73,6 +75,20 @@ def _check_span(name: str, span: Mover | Fault) -> None:
         raise InputError(f"{name}: until_s must be after from_s")
 
 
+def _check_arrays(scenario: Scenario) -> None:
+    receiver, true, told = scenario.script.receiver, scenario.truth.build_array(), scenario.array
+    if receiver.elements % receiver.rows:
+        raise InputError(f"receiver.rows must divide its {receiver.elements} elements evenly")
+    if true.elements != told.elements:
+        raise InputError(
+            f"hardware.array has {true.elements} elements, and the controller's {told.elements}"
+        )
+    if scenario.script.hardware.dipoles:
+        if scenario.script.hardware.array and true.directional and true.element != told.element:
+            raise InputError("give either hardware.dipoles or a pattern in hardware.array")
+        Dipoles(true.xy)
+
+
 def _check_sizes(scenario: Scenario) -> None:
     if scenario.duration_s > scenario.flight.duration_s:
         raise InputError(
@@ -94,7 +110,12 @@ def _check_criteria(scenario: Scenario) -> None:
     script = scenario.script
     faults = [fault for fault in script.faults if fault.from_s < scenario.duration_s]
     omni = ("omni" in script.baselines, "omni among the baselines")
+    phased = ("phased" in script.baselines, "phased among the baselines")
     needs = {
+        "min_weakest_over_phased_db": phased,
+        "min_detection_over_phased": phased,
+        "max_angle_error_to_phased": phased,
+        "max_quiet_peak_db": (bool(scenario.settings.design.quiet), "a sector in design.quiet"),
         "min_power_over_omni_db": omni,
         "max_angle_error_to_omni": omni,
         "max_recovery_updates": (

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,18 +15,27 @@ from beamctl.settings import Settings, load_settings, settings_from_dict
 from beamctl.values import suggestion
 from beamctl_hil.physics.flight import Cruise, Flight, read_flight
 from beamctl_hil.scenario import checks
-from beamctl_hil.scenario.model import VERSION, Platform, Scenario, Script
+from beamctl_hil.scenario.model import VERSION, Hardware, Platform, Scenario, Script
 from beamctl_hil.scenario.tables import assign, build, lower_keys
 
 _LIBRARY = Path(__file__).with_name("library")
 _DEFAULT_DURATION_S = 5.0
-_DESIGN_SECTIONS = ("array", "design", "waveform", "motion", "safety")
+_DESIGN_SECTIONS = ("array", "mount", "design", "waveform", "motion", "safety")
 _SHORTHANDS = (*_DESIGN_SECTIONS, "frontend", "recording")
 _FILES = (
     ("hardware", "errors_file"),
+    ("hardware", "array", "pattern_file"),
+    ("controller", "array", "pattern_file"),
     ("platform", "pose_file"),
     ("controller", "frontend", "calibration_file"),
     ("controller", "recording", "directory"),
+)
+# A true array that has a key on the left does not take over the controller's keys on the right.
+_POSITIONS = {"positions_wavelengths", "positions_m"}
+_PATTERNS = {"pattern_file", "element_cosine_power"}
+_ALTERNATIVES = (
+    ({*_POSITIONS, "rows"}, {*_POSITIONS, "rows"}),
+    (_PATTERNS, {*_PATTERNS, "polarisation", "pattern_axes"}),
 )
 
 
@@ -49,14 +58,16 @@ def load_scenario(
     """`config` is a service's settings file, which takes the place of `[controller]`."""
     path = locate(source)
     document = _read(source, path)
+    claims = dict(document.get("pass", {})) if path.parent == _LIBRARY else {}
     if config is not None:
         document["controller"] = _controller_of(config)
     for name, value in (overrides or {}).items():
         name = name.strip().casefold()
         prefix = "controller." if name.partition(".")[0] in _SHORTHANDS else ""
         assign(document, prefix + name, lower_keys(value))
+        claims.pop(name.removeprefix("pass."), None)
     try:
-        return _assemble(path.stem, document)
+        return _assemble(path.stem, document, claims)
     except InputError as error:
         raise InputError(f"{printable(source)}: {error}") from None
 
@@ -70,9 +81,16 @@ def _read(source: str, path: Path) -> dict[str, Any]:
         table: Any = document
         for section in sections:
             table = table.get(section) if isinstance(table, dict) else None
-        if isinstance(table, dict) and isinstance(table.get(leaf), str) and table[leaf]:
-            table[leaf] = str(path.parent / os.path.expanduser(table[leaf]))
+        if isinstance(table, dict) and leaf in table:
+            table[leaf] = _beside(path, table[leaf])
     return document
+
+
+def _beside(path: Path, name: Any) -> Any:
+    if isinstance(name, list):
+        return [_beside(path, each) for each in name]
+    named = isinstance(name, str) and name.lower() not in ("", "none")
+    return str(path.parent / os.path.expanduser(name)) if named else name
 
 
 def _controller_of(config: str) -> dict[str, Any]:
@@ -90,7 +108,8 @@ def _controller_of(config: str) -> dict[str, Any]:
     return controller
 
 
-def _assemble(name: str, document: dict[str, Any]) -> Scenario:
+def _assemble(name: str, document: dict[str, Any], claims: Collection[str]) -> Scenario:
+    """`claims` names the criteria that came with a shipped scenario."""
     controller = document.pop("controller", {})
     if not isinstance(controller, dict):
         raise InputError("controller must be a table of the service's settings")
@@ -100,12 +119,17 @@ def _assemble(name: str, document: dict[str, Any]) -> Scenario:
     targets = tuple(replace(t, id=t.id or str(k)) for k, t in enumerate(script.targets))
     script = replace(script, targets=targets)
     settings = _settings(controller, script)
+    if settings.design.objective != "gain" or "phased" not in script.baselines:
+        # The lead over a phased array is the claim of `gain` alone.
+        dropped = {claim: None for claim in claims if "_phased" in claim}
+        script = replace(script, criteria=replace(script.criteria, **dropped))
     flight, elements = _flight(script.platform), settings.array.elements
     recorded_s = flight.duration_s if math.isfinite(flight.duration_s) else None
     scenario = Scenario(
         name,
         script,
         settings,
+        _truth(controller, script.hardware),
         duration_s=script.duration_s or recorded_s or _DEFAULT_DURATION_S,
         flight=flight,
         errors=_calibration(script.hardware.errors_file, elements),
@@ -127,12 +151,38 @@ def _settings(controller: dict[str, Any], script: Script) -> Settings:
     return replace(settings, motion=replace(settings.motion, lead_ms=lead_ms))
 
 
+def _truth(controller: dict[str, Any], hardware: Hardware) -> Settings:
+    """The controller's array and mount, with each key that `[hardware]` has in its place."""
+    told, true = controller.get("array", {}), dict(hardware.array or {})
+    if "mirrored" in true:
+        raise InputError("hardware.array.mirrored is written hardware.mirrored")
+    for given, replaced in _ALTERNATIVES:
+        if true.keys() & given:
+            told = {key: value for key, value in told.items() if key not in replaced}
+    array = told | true | {"mirrored": hardware.mirrored}
+    try:
+        mount = controller.get("mount", {}) | dict(hardware.mount or {})
+        truth = settings_from_dict({"array": array, "mount": mount})
+        truth.build_array()
+    except InputError as error:
+        raise InputError(f"[hardware]: {error}") from None
+    return truth
+
+
 def _flight(platform: Platform) -> Flight:
     if platform.pose_file is not None:
         return read_flight(platform.pose_file)
     p = platform
     return Cruise(
-        p.north_m_s, p.east_m_s, p.up_m, p.yaw_deg, p.yaw_rate_deg_s, p.swing_deg, p.swing_period_s
+        p.north_m_s,
+        p.east_m_s,
+        p.up_m,
+        p.yaw_deg,
+        p.yaw_rate_deg_s,
+        p.swing_deg,
+        p.swing_period_s,
+        p.roll_swing_deg,
+        p.pitch_swing_deg,
     )
 
 

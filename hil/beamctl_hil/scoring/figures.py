@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from beamctl_hil.loop.radar import Look
 from beamctl_hil.loop.run import Trace
+from beamctl_hil.physics.pose import Point, direction
 
 VIEW_DEG = 70.0
 GATE_DEG = 3.0
@@ -37,6 +38,7 @@ class Figures:
     failures_in_use: int
     recovery_updates: int | None
     link_recovery_s: float | None
+    quiet_peak_db: float | None
     switch_changes: int
     latency_p50_ms: float | None
     latency_p99_ms: float | None
@@ -47,13 +49,14 @@ def measure(trace: Trace, look_s: float) -> Figures:
     times_s = np.array([look.conditions.time_s for look in looks])
     in_view, gains = _in_view(looks), np.array([look.gains for look in looks])
     errors_deg, detected = _detections(looks)
-    tracked = np.array([_nearest_deg(look, look.tracks_deg.values()) for look in looks]) <= GATE_DEG
+    tracked = np.array([_nearest_deg(look, look.track_angles_deg) for look in looks]) <= GATE_DEG
     scored = np.flatnonzero(in_view.any(axis=0))
     powers_db = [_decibels(gains[in_view[:, k], k].mean()) for k in scored]
     histories = [(times_s[in_view[:, k]], tracked[in_view[:, k], k]) for k in scored]
     masks = np.array([look.mask for look in looks if look.mask.any()])
     last_looks = max(round(LAST_CHANCE_S / look_s), 1)
     recoveries = _recoveries(looks, gains, in_view)
+    quiet_peaks = [look.quiet_peak for look in looks if look.quiet_peak is not None]
     return Figures(
         power_on_target_db=float(np.mean(powers_db)) if powers_db else None,
         weakest_target_db=min(powers_db, default=None),
@@ -66,6 +69,7 @@ def measure(trace: Trace, look_s: float) -> Figures:
         failures_in_use=len(recoveries),
         recovery_updates=_worst(recoveries) if recoveries else _unharmed(looks),
         link_recovery_s=_link_recovery_s(looks, times_s, in_view, tracked, gains),
+        quiet_peak_db=_decibels(max(quiet_peaks)) if quiet_peaks else None,
         switch_changes=int(np.sum(masks[1:] != masks[:-1])),
         latency_p50_ms=_percentile(trace.latencies_ms, 50),
         latency_p99_ms=_percentile(trace.latencies_ms, 99),
@@ -80,7 +84,8 @@ def angle_error_ratio(trace: Trace, other: Trace) -> float | None:
 
 
 def _in_view(looks: Sequence[Look]) -> Flags:
-    return np.array([look.present & (abs(look.truth_deg) <= VIEW_DEG) for look in looks])
+    edge = math.cos(math.radians(VIEW_DEG))
+    return np.array([look.present & (_truth(look)[:, 0] >= edge) for look in looks])
 
 
 def _detections(looks: Sequence[Look]) -> tuple[NDArray[np.float64], Flags]:
@@ -89,21 +94,30 @@ def _detections(looks: Sequence[Look]) -> tuple[NDArray[np.float64], Flags]:
     return errors_deg, _in_view(looks) & (errors_deg <= GATE_DEG)
 
 
-def _peaks_deg(look: Look) -> list[float]:
-    return [peak.azimuth_deg for peak in look.peaks]
+def _truth(look: Look) -> Point:
+    return direction(look.truth_deg, look.truth_elevation_deg)
 
 
-def _nearest_deg(look: Look, found_deg: Iterable[float]) -> NDArray[np.float64]:
+def _peaks_deg(look: Look) -> list[tuple[float, float]]:
+    return [(peak.azimuth_deg, peak.elevation_deg or 0.0) for peak in look.peaks]
+
+
+def _directions(angles_deg: Sequence[tuple[float, float]]) -> Point:
+    return direction(*np.reshape(angles_deg, (-1, 2)).T)
+
+
+def _nearest_deg(look: Look, found_deg: Sequence[tuple[float, float]]) -> NDArray[np.float64]:
     """How far each target is from the nearest of what was found."""
-    apart_deg = abs(look.truth_deg[:, None] - np.array([*found_deg, math.inf]))
-    return np.asarray(apart_deg.min(axis=1))
+    chords = np.linalg.norm(_truth(look)[:, None] - _directions(found_deg), axis=2)
+    return np.asarray(np.degrees(2 * np.arcsin(chords.min(axis=1, initial=2) / 2)))
 
 
 def _false_alarms(look: Look) -> int:
-    """Peaks that are near no target. Nearness is in sine, which is what an array resolves."""
-    sines = np.sin(np.radians(look.truth_deg[look.present & (abs(look.truth_deg) <= 90)]))
-    found = np.sin(np.radians(_peaks_deg(look)))
-    return sum(not np.any(abs(sines - sine) <= math.radians(GATE_DEG)) for sine in found)
+    """Peaks that are near no target. Nearness is in sines, which are what an array resolves."""
+    truth = _truth(look)
+    sines = truth[look.present & (truth[:, 0] >= 0), 1:]
+    apart = np.linalg.norm(_directions(_peaks_deg(look))[:, None, 1:] - sines, axis=2)
+    return int(np.sum(apart.min(axis=1, initial=math.inf) > math.radians(GATE_DEG)))
 
 
 def _time_to_first(times_s: NDArray[np.float64], flags: Flags) -> float | None:

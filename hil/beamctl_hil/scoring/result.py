@@ -9,17 +9,25 @@ from beamctl_hil.scoring.figures import angle_error_ratio, measure
 
 VERSION = 1
 Result = dict[str, Any]
+# For each baseline that has them: the name of a lead over it, and the figure that it is in.
+_LEADS = {
+    "omni": {"power_over_omni_db": "power_on_target_db"},
+    "phased": {
+        "weakest_over_phased_db": "weakest_target_db",
+        "detection_over_phased": "detection_rate",
+    },
+}
 
 
 def score(scenario: Scenario, traces: dict[str, Trace]) -> Result:
     script = scenario.script
     systems = {name: asdict(measure(trace, script.look_s)) for name, trace in traces.items()}
-    if "omni" in systems:
-        omni_db = systems["omni"]["power_on_target_db"]
-        for name, figures in systems.items():
-            power_db = figures["power_on_target_db"]
-            figures["power_over_omni_db"] = None if power_db is None else power_db - omni_db
-            figures["angle_error_to_omni"] = angle_error_ratio(traces[name], traces["omni"])
+    for rival, leads in _LEADS.items():
+        for name, figures in systems.items() if rival in systems else ():
+            for lead, figure in leads.items():
+                ours, theirs = figures[figure], systems[rival][figure]
+                figures[lead] = None if ours is None else ours - theirs
+            figures[f"angle_error_to_{rival}"] = angle_error_ratio(traces[name], traces[rival])
     criteria = _judge(script.criteria, systems[CONTROLLER])
     return {
         "version": VERSION,

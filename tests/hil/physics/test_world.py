@@ -8,7 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from beamctl.errors import InputError
 from beamctl_hil.physics.flight import Cruise, read_flight
-from beamctl_hil.physics.pose import Pose, level_direction
+from beamctl_hil.physics.nec import Dipoles
+from beamctl_hil.physics.pose import Pose, direction
 from beamctl_hil.physics.world import PATTERN_DEG, World
 from support.echoes import ELEMENTS, steering
 from support.scenarios import scenario_of
@@ -114,7 +115,7 @@ def test_attitude_is_mavlinks_yaw_then_pitch_then_roll():
         expected = math.atan2(right, math.copysign(math.hypot(forward, down), forward))
         assert pose.azimuth_deg(point) == pytest.approx(math.degrees(expected))
         bearing_deg = math.remainder(yaw + 25, 360)
-        seen_deg = pose.azimuth_deg(pose.position_m + level_direction(bearing_deg))
+        seen_deg = pose.azimuth_deg(pose.position_m + direction(bearing_deg))
         assert pose.bearing_deg(seen_deg) == pytest.approx(bearing_deg)
 
 
@@ -150,3 +151,57 @@ def test_a_bad_pose_file_is_refused_by_line_and_cause(tmp_path, text, cause):
     path.write_text(text)
     with pytest.raises(InputError, match=cause):
         read_flight(str(path))
+
+
+GRID = {"array.elements": 12, "array.rows": 3, "receiver.elements": 6, "receiver.rows": 2}
+
+
+def test_a_planar_array_on_a_tilted_mount_has_the_interfaces_steering_vector(world):
+    attitude = {"platform.yaw_deg": 30, "platform.roll_swing_deg": 25, "platform.up_m": 7000}
+    mount = {"mount.yaw_deg": 10, "mount.pitch_deg": -20, "hardware.mount.roll_deg": 5}
+    target = "[[targets]]\nnorth_m = 8000\neast_m = 9000"
+    moment = world(target, **GRID, **attitude, **mount).moment(0, 0)
+    body, face = Rotation.from_euler("ZYX", [[30, 0, 25], [10, -20, 5]], degrees=True)
+    line = np.array([8000, 9000, 7000])
+    forward, u, down = (body * face).inv().apply(line / np.linalg.norm(line))
+    assert moment.azimuth_deg == pytest.approx(np.degrees([math.atan2(u, forward)]))
+    assert moment.elevation_deg == pytest.approx(np.degrees([math.asin(-down)]))
+    for (paths,), columns in ((moment.outward, 4), (moment.back, 3)):
+        y, x = np.divmod(np.arange(paths.size), columns)
+        a = np.exp(1j * np.pi * (x * u - y * down))
+        assert paths / paths[0] == pytest.approx(a.conj(), abs=1e-3)
+
+
+def test_the_gyro_reads_the_turning_between_two_poses():
+    cruise = Cruise(0, 0, 0, 10, 3, 35, 4, roll_swing_deg=30, pitch_swing_deg=25)
+    before, after = (
+        Rotation.from_euler("ZYX", [p.yaw_deg, p.pitch_deg, p.roll_deg], degrees=True)
+        for p in map(cruise.pose, (0.6999, 0.7001))
+    )
+    turning = (before.inv() * after).as_rotvec(degrees=True) / 0.0002
+    assert cruise.pose(0.7).gyro_deg_s() == pytest.approx(turning, abs=1e-3)
+
+
+def test_the_true_array_may_differ_from_the_controllers(world):
+    true = {"hardware.array.spacing_wavelengths": 0.6, "hardware.array.element_cosine_power": 2}
+    pattern = world(**true).pattern(steering([35]))
+    lands_deg = math.degrees(math.asin(math.sin(math.radians(35)) * 0.5 / 0.6))
+    assert PATTERN_DEG[pattern.argmax()] == pytest.approx(lands_deg, abs=1)
+    assert pattern.max() == pytest.approx((ELEMENTS * np.cos(np.radians(lands_deg))) ** 2, rel=0.05)
+
+
+def test_coupled_dipoles_radiate_as_nec2c_does_with_all_ports_driven(world):
+    size = {"array.elements": 6, "array.rows": 2, "array.active": 4, "platform.up_m": 5000}
+    target = "[[targets]]\nazimuth_deg = 23.3\nrange_m = 20000"
+    moment = world(target, **size, **{"hardware.dipoles": True}).moment(0, 0)
+    drive = np.exp(2j * np.pi * np.random.default_rng(0).random((6, 1)))
+    dipoles = Dipoles([(x / 2, y / 2) for y in range(2) for x in range(3)])
+    gain = dipoles.drive(drive, moment.azimuth_deg, moment.elevation_deg)
+    assert moment.power_on_targets(drive) / 6 == pytest.approx(gain, rel=0.01)
+
+
+@pytest.mark.parametrize(("frame", "peak"), [("array", ELEMENTS**2), ("ned", 1)])
+def test_a_quiet_sector_turns_with_the_array_unless_it_is_fixed_to_the_world(world, frame, peak):
+    scene = world(**{"design.quiet": [{"from_deg": 30, "to_deg": 40, "frame": frame}]})
+    assert scene.quiet_peak(Pose(), steering([35])) == pytest.approx(ELEMENTS**2)
+    assert scene.quiet_peak(Pose(yaw_deg=60), steering([35])) == pytest.approx(peak, abs=0.5)

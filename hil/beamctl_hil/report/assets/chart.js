@@ -14,17 +14,22 @@ function ticks([low, high], most) {
   return values;
 }
 
+/** A cleared canvas's pen, in the page's pixels, with its width and height. */
+function surface(id) {
+  const canvas = document.getElementById(id);
+  const { clientWidth: width, clientHeight: height } = canvas;
+  canvas.width = width * devicePixelRatio;
+  canvas.height = height * devicePixelRatio;
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  return [Object.assign(pen, { font: "12px system-ui, sans-serif", textBaseline: "middle" }), width, height];
+}
+
 /** Axes on a canvas. `x` and `y` are `[from, to, label]`; null breaks a line. */
 class Chart {
   constructor(id, x, y, marginRight = 64) {
-    const canvas = document.getElementById(id);
-    const { clientWidth: width, clientHeight: height } = canvas;
-    canvas.width = width * devicePixelRatio;
-    canvas.height = height * devicePixelRatio;
-    this.pen = canvas.getContext("2d");
-    this.pen.scale(devicePixelRatio, devicePixelRatio);
-    this.pen.font = "12px system-ui, sans-serif";
-    this.pen.textBaseline = "middle";
+    const [pen, width, height] = surface(id);
+    this.pen = pen;
     [this.left, this.top, this.right, this.bottom] = [52, 22, width - marginRight, height - 36];
     this.x = (value) => this.left + ((value - x[0]) / (x[1] - x[0])) * (this.right - this.left);
     this.y = (value) => this.bottom - ((value - y[0]) / (y[1] - y[0])) * (this.bottom - this.top);
@@ -83,13 +88,14 @@ class Chart {
     });
   }
 
-  dots(points, colour, radius) {
-    this.clipped({ fillStyle: colour }, [], (pen) => {
+  /** Filled, or rings if `paint` is "stroke". */
+  dots(points, colour, radius, paint = "fill") {
+    this.clipped({ fillStyle: colour, strokeStyle: colour, lineWidth: 1.5 }, [], (pen) => {
       for (const [x, y] of points) {
-        pen.moveTo(this.x(x), this.y(y));
+        pen.moveTo(this.x(x) + radius, this.y(y));
         pen.arc(this.x(x), this.y(y), radius, 0, 2 * Math.PI);
       }
-      pen.fill();
+      pen[paint]();
     });
   }
 

@@ -8,7 +8,11 @@ const HEAT = [[13, 20, 45], [38, 60, 120], [35, 125, 150], [90, 190, 120], [250,
 const ELEMENT_STATES = [[241, 244, 247], [31, 95, 168], [250, 205, 200], [215, 40, 35]];
 const TIME = [0, data.duration_s, "time, s"];
 const AZIMUTH = [-90, 90, "azimuth, degrees"];
-const PATTERN_DEG = Array.from({ length: 181 }, (_, k) => k - 90);
+const ELEVATION = [-90, 90, "elevation, degrees"];
+const [AZIMUTHS, ELEVATIONS] = data.pattern_shape;
+const PLANAR = ELEVATIONS > 1;
+const PATTERN_DEG = Array.from({ length: AZIMUTHS }, (_, k) => (180 * k) / (AZIMUTHS - 1) - 90);
+const JAMMER = "#ff9ff3";
 // A look is drawn as a column, and what was measured in it at the column's middle.
 const MIDDLES_S = data.times_s.map((_, k) => ((k + 0.5) * data.duration_s) / looks);
 
@@ -18,9 +22,13 @@ const between = ([low, high], share) => low + share * (high - low);
 
 for (const system of Object.values(data.systems)) {
   system.pattern = levels(system.pattern);
+  system.highest = Array.from({ length: looks * AZIMUTHS }, (_, k) =>
+    Math.max(...system.pattern.slice(ELEVATIONS * k, ELEVATIONS * (k + 1))),
+  );
   system.elements = bytes(system.elements);
 }
 let chosen = "controller";
+document.body.classList.toggle("sky", PLANAR);
 
 function heat(share) {
   const place = Math.min(Math.max(share, 0), 0.9999) * (HEAT.length - 1);
@@ -39,19 +47,23 @@ function overTime(id, y) {
   return chart;
 }
 
-function drawPattern(system) {
-  const chart = overTime("pattern", AZIMUTH);
-  const [low, high] = data.pattern_range_db;
-  chart.cells(looks, 181, (k, row) => heat((system.pattern[181 * k + row] - low) / (high - low)));
+/** Fills the axes with `level(column, row)` in dB, and draws the colours' scale beside them. */
+function drawLevels(chart, columns, rows, [low, high], level) {
+  chart.cells(columns, rows, (column, row) => heat((level(column, row) - low) / (high - low)));
   const height = chart.bottom - chart.top;
   chart.cells(1, 100, (_, row) => heat(row / 99), [chart.right + 10, chart.top, 12, height]);
-  for (let level = low; level <= high; level += 3) {
-    const top = chart.bottom - ((level - low) / (high - low)) * height;
-    chart.text(level === high ? `${level} dB` : level, chart.right + 26, top, "left");
+  for (const mark of ticks([low, high], 6)) {
+    const top = chart.bottom - ((mark - low) / (high - low)) * height;
+    chart.text(mark === high ? `${mark} dB` : mark, chart.right + 26, top, "left");
   }
+}
+
+function drawPattern(system) {
+  const chart = overTime("pattern", AZIMUTH);
+  drawLevels(chart, looks, AZIMUTHS, data.pattern_range_db, (k, row) => system.highest[AZIMUTHS * k + row]);
   for (const truth of data.truth_deg) chart.line(MIDDLES_S, truth, "#fff", 2.5);
-  for (const jammer of data.jammers_deg) chart.line(MIDDLES_S, jammer, "#ff9ff3", 2, [7, 5]);
-  const tracks = system.tracks_deg.flatMap((list, k) => list.map((value) => [MIDDLES_S[k], value]));
+  for (const jammer of data.jammers_deg) chart.line(MIDDLES_S, jammer, JAMMER, 2, [7, 5]);
+  const tracks = system.tracks_deg.flatMap((list, k) => list.map(([value]) => [MIDDLES_S[k], value]));
   chart.dots(tracks, TRACK, looks > 400 ? 0.9 : 1.7);
   data.truth_deg.forEach((truth, target) => {
     const first = truth.findIndex((value) => value !== null);
@@ -68,7 +80,7 @@ function drawPattern(system) {
 }
 
 function drawMask(system) {
-  const count = data.elements;
+  const count = data.face.length;
   const chart = overTime("mask", [-0.5, count - 0.5, "element"]);
   chart.cells(looks, count, (k, element) => ELEMENT_STATES[system.elements[count * k + element]]);
   for (let element = 0.5; count <= 40 && element < count - 1; element++) {
@@ -88,19 +100,69 @@ function drawSpectrum(id, label, azimuths, values, span_db, peaks) {
   return chart;
 }
 
+/** `values` has a run of elevations for each azimuth. */
+function drawSky(id, label, values, range_db, marks) {
+  const chart = new Chart(id, AZIMUTH, ELEVATION);
+  chart.text(label, chart.left, 9, "left");
+  if (!values.length) return;
+  drawLevels(chart, AZIMUTHS, ELEVATIONS, range_db, (column, row) => values[ELEVATIONS * column + row]);
+  const now = (azimuths, elevations) =>
+    azimuths.map((at, k) => [at[slider.value], elevations[k][slider.value]]).filter(([at]) => at !== null);
+  chart.dots(now(data.truth_deg, data.truth_elevation_deg), "#fff", 6, "stroke");
+  chart.dots(now(data.jammers_deg, data.jammers_elevation_deg), JAMMER, 6, "stroke");
+  chart.dots(marks, TRACK, 2.5);
+}
+
+function drawFace(system) {
+  const [pen, width, height] = surface("face");
+  const [xs, ys] = [0, 1].map((axis) => data.face.map((place) => place[axis]));
+  const [left, top] = [Math.min(...xs), Math.min(...ys)];
+  const [wide, tall] = [Math.max(...xs) - left, Math.max(...ys) - top];
+  const gap = Math.min(...data.face.slice(1).map((_, m) =>
+    Math.min(...data.face.slice(0, m + 1).map(([x, y]) => Math.hypot(x - xs[m + 1], y - ys[m + 1]))),
+  ));
+  const scale = Math.min((width - 20) / (wide + gap), (height - 30) / (tall + gap));
+  const radius = Math.max(0.36 * gap * scale, 1.5);
+  data.face.forEach(([x, y], element) => {
+    const centre = [width / 2 + (x - left - wide / 2) * scale, height / 2 + 8 + (y - top - tall / 2) * scale];
+    const state = system.elements[data.face.length * slider.value + element];
+    Object.assign(pen, { fillStyle: `rgb(${ELEMENT_STATES[state]})`, strokeStyle: element ? "#c4ccd4" : INK });
+    pen.lineWidth = element ? 1 : 3;
+    pen.beginPath();
+    pen.arc(...centre, radius, 0, 2 * Math.PI);
+    pen.fill();
+    pen.stroke();
+    if (element) return;
+    Object.assign(pen, { fillStyle: INK, textAlign: "center" }).fillText("0", centre[0], centre[1] - radius - 9);
+  });
+}
+
 function drawLook(system) {
   const look = Number(slider.value);
   const spectra = system.spectra[look];
   const { capon = "", glrt = "", peaks = [] } = spectra ?? {};
-  const cut = spectra ? system.pattern.slice(181 * look, 181 * (look + 1)) : [];
-  drawSpectrum("cut", "pattern, dB", PATTERN_DEG, cut, 30, []);
-  drawSpectrum("capon", "Capon |\u03b2|, dB", data.scan_deg, levels(capon), 40, peaks);
-  const chart = drawSpectrum("glrt", "GLRT, dB", data.scan_deg, levels(glrt), 40, peaks);
-  if (spectra) {
-    chart.line(AZIMUTH, [spectra.threshold_db, spectra.threshold_db], TRACK, 1, [5, 4]);
-    chart.legend([["threshold", TRACK]]);
+  const cells = AZIMUTHS * ELEVATIONS;
+  const pattern = spectra ? system.pattern.slice(cells * look, cells * (look + 1)) : [];
+  if (PLANAR) {
+    drawSky("cut", "pattern", pattern, data.pattern_range_db, system.tracks_deg[look]);
+    for (const [id, label, text] of [["capon", "Capon |\u03b2|", capon], ["glrt", "GLRT", glrt]]) {
+      const scanned = levels(text);
+      const top = 5 * Math.ceil(scanned.reduce((a, b) => Math.max(a, b), -60) / 5);
+      drawSky(id, label, spectra ? data.scan_cells.map((k) => scanned[k]) : [], [top - 25, top], peaks);
+    }
+  } else {
+    drawSpectrum("cut", "pattern, dB", PATTERN_DEG, pattern, 30, []);
+    drawSpectrum("capon", "Capon |\u03b2|, dB", data.scan_deg, levels(capon), 40, peaks);
+    const chart = drawSpectrum("glrt", "GLRT, dB", data.scan_deg, levels(glrt), 40, peaks);
+    if (spectra) {
+      chart.line(AZIMUTH, [spectra.threshold_db, spectra.threshold_db], TRACK, 1, [5, 4]);
+      chart.legend([["threshold", TRACK]]);
+    }
   }
-  const listed = peaks.map(([at, sigma]) => `${at.toFixed(2)}\u00b0 \u00b1 ${sigma.toFixed(2)}\u00b0`);
+  const angle = (at, sigma) => `${at.toFixed(2)}\u00b0 \u00b1 ${sigma.toFixed(2)}\u00b0`;
+  const listed = peaks.map(([at, up, sigma, upSigma]) =>
+    PLANAR ? `(${angle(at, sigma)}, ${angle(up, upSigma)})` : angle(at, sigma),
+  );
   const words = spectra ? `Peaks: ${listed.join(", ") || "none"}` : "Nothing was on air.";
   document.getElementById("peaks").textContent = words;
   document.getElementById("time").textContent = `${data.times_s[look].toFixed(2)} s`;
@@ -136,6 +198,7 @@ function draw() {
   drawPattern(system);
   drawMask(system);
   drawLook(system);
+  drawFace(system);
   drawGain();
   drawLatency();
 }

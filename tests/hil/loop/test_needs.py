@@ -1,0 +1,16 @@
+from beamctl_hil.estimation import Peak
+from beamctl_hil.loop.needs import Needs
+from beamctl_hil.scenario.model import Tracking
+from beamctl_hil.tracking.interface import Track
+
+
+def test_a_faint_new_track_leaves_power_to_search_for_longer_than_a_strong_one():
+    needs = Needs(Tracking(need_snr_db=40, hold_snr_db=16, search_snr_db=23))
+    tracks = [Track(name, at, 0, 0.3) for name, at in (("faint", -20), ("strong", 30), ("lost", 0))]
+    peaks = [Peak(30.2, 0.3, 10.0, None), Peak(-20.1, 0.3, 1.0, None)]
+    asked = []
+    for _ in range(21):
+        needs.update(tracks, peaks, even_snr=10)
+        asked.append([needs.need_db(track) for track in tracks])
+    assert asked[0] == asked[18] == [16 - 10, 40 - 30, None]
+    assert asked[20] == [40 - 10, 40 - 30, None]
