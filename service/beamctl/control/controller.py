@@ -156,7 +156,7 @@ class Controller:
         self._configure(proposal.settings)
 
     def take(self, now_s: float, *, busy: bool = False, late_s: float = 0.0) -> Job | None:
-        """The design that is due. While the solver is `busy`, only a muted one is.
+        """The design that is due. While the engine is `busy`, only a muted one is.
 
         Beams are aimed for the end of the budget plus `late_s`, by which solves now overrun it.
         """
@@ -210,9 +210,9 @@ class Controller:
             self._wisher.note(Event.DARKENED)
         self.due_s = -math.inf
 
-    def stop(self, reason: str = "the service has stopped") -> Job:
+    def stop(self) -> Job:
         """The last job of a service that is ending. Nothing is saved."""
-        return self._job(Wish("muted", reason))
+        return self._job(Wish("muted", "the service has stopped"))
 
     def violation(self, design: Published) -> str | None:
         """Why a design that was published may not be on air now, if it may not."""
@@ -309,7 +309,7 @@ class Controller:
         self.settings = settings
         self.scene.configure(settings)
         self._wisher.configure(settings)
-        # The solver sets itself up again only for objects that are new.
+        # The engine sets itself up again only for objects that are new.
         if failed != self.array.failed:
             self.array = replace(self.array, failed=failed)
         if (options := settings.build_options()) != self.options:

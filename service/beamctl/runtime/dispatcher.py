@@ -1,7 +1,8 @@
 """From the controller's job to a design that is published and on its way to the air.
 
 A quick solve runs on the loop's own thread, to save two thread switches. Any other goes to a
-worker, so that the loop still answers a mute and feeds the watchdogs.
+worker, so that the loop still answers a mute and feeds the watchdogs. So does one that only follows
+motion, so that the loop can cut it short for an update.
 """
 
 import math
@@ -26,6 +27,7 @@ from beamctl.wake import Signal
 
 _IDLE_SLICE_MS = 5.0
 _CLOSE_WAIT_S = 1.0
+_QUICK_TIMEOUT_S = 0.5
 _Solved = tuple[Waveform, Design | None]
 
 
@@ -51,15 +53,18 @@ class Dispatcher:
         self._encoder, self._pacer = DesignEncoder(), Pacer()
         self._away: tuple[Job, float] | None = None  # With the worker, and since when.
         self._cut_s: float | None = None  # When the worker's job was cut short.
-        self._last_ms = self._late_s = 0.0
+        self._last_ms = self._late_s = self._timeout_s = 0.0
         self._cold = False  # The warm start was dropped since the last take.
 
     def is_hung(self, now_s: float) -> bool:
+        return self.overdue_s(now_s) > self._timeout_s
+
+    def overdue_s(self, now_s: float) -> float:
+        """How far the worker's solve is past its budget."""
         if self._away is None:
-            return False
+            return 0.0
         job, taken_s = self._away
-        timeout_s = self._controller.settings.safety.solver_timeout_s
-        return now_s - taken_s > job.budget_ms / 1000 + timeout_s
+        return now_s - taken_s - job.budget_ms / 1000
 
     def step(self, taken_s: float) -> None:
         """Make the design that is due, if any. Its budget runs from `taken_s`."""
@@ -93,11 +98,13 @@ class Dispatcher:
             return
         if job.goal is None:
             self._publish(job, (silence(job), None), taken_s)
-        elif self._is_short(job) and not job.gives_way:
+        elif self._is_quick(job) and not job.gives_way:
             budget = self._budget(job, taken_s, ())
             self._conclude(job, attempt(partial(job.solve, self._engine, budget)), taken_s)
         else:
             self._cancel.clear()
+            timeout_s = job.settings.safety.solver_timeout_s
+            self._timeout_s = min(timeout_s, _QUICK_TIMEOUT_S) if self._is_quick(job) else timeout_s
             self._away, self._cut_s = (job, taken_s), None
             budget = self._budget(job, taken_s, (self._cancel.fd,))
             self._worker.start(partial(job.solve, self._engine, budget))
@@ -117,7 +124,7 @@ class Dispatcher:
         self._publish(job, (silence(job), None), monotonic())
         self._worker.close(_CLOSE_WAIT_S)
 
-    def _is_short(self, job: Job) -> bool:
+    def _is_quick(self, job: Job) -> bool:
         quick = is_quick(job.options, job.budget_ms) and self._last_ms <= QUICK_MS
         return quick and job.array is self._engine.array and job.options is self._engine.options
 

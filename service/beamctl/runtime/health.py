@@ -10,7 +10,7 @@ from beamctl.runtime.dispatcher import Dispatcher
 from beamctl.runtime.journal import Journal
 from beamctl.runtime.pacing import Percentiles
 
-_THREADS = ("solver", "state", "logs", "authenticator")
+_THREADS = ("solver", "state", "logs", "authenticator", "metrics")
 _OVERRUN_SHARE = 0.5  # Of the budget.
 _DESIGNS_TO_JUDGE = 5
 _PLAIN_DELAY_MS = 50.0  # No scheduler's hiccup explains more.
@@ -62,7 +62,7 @@ class Health:
     def _hang(self) -> str | None:
         if not self._dispatcher.is_hung(monotonic()):
             return None
-        return "the solver is past safety.solver_timeout_s: heartbeats have stopped"
+        return "the solver is past its time-out: heartbeats have stopped"
 
     def _overrun(self) -> str | None:
         overruns, budget_ms = (
@@ -70,11 +70,13 @@ class Health:
             self._controller.settings.design.budget_ms,
         )
         doubt_ms = _PLAIN_DELAY_MS if len(overruns) < _DESIGNS_TO_JUDGE else 0.0
-        if overruns.usual() <= _OVERRUN_SHARE * budget_ms + doubt_ms:
+        running_ms = 1000 * self._dispatcher.overdue_s(monotonic()) - _PLAIN_DELAY_MS
+        if max(overruns.usual() - doubt_ms, running_ms) <= _OVERRUN_SHARE * budget_ms:
             return None
+        overrun_ms = max(overruns.usual(), running_ms + _PLAIN_DELAY_MS)
         return (
-            f"designs overrun design.budget_ms = {budget_ms:g} by {overruns.usual():.1f} ms: "
-            "raise it, or use fewer elements or samples"
+            f"designs overrun design.budget_ms = {budget_ms:g} by {overrun_ms:.1f} ms: raise it, "
+            'use fewer elements or samples, or for a large array set design.publish = "factor"'
         )
 
     def _lag(self) -> str | None:

@@ -28,10 +28,11 @@ class Metrics:
         client.ProcessCollector(registry=registry)
         host = "0.0.0.0" if host == "*" else host
         try:
-            self._server, _ = client.start_http_server(int(port), host.strip("[]"), registry)
+            self._server, thread = client.start_http_server(int(port), host.strip("[]"), registry)
         except (OSError, UnicodeError) as error:
             cause = getattr(error, "strerror", None) or error
             raise BeamctlError(f"metrics.listen: cannot listen on {listen}: {cause}") from None
+        thread.name = "metrics"
 
     def update(self, status: Mapping[str, Any]) -> None:
         self._status = status

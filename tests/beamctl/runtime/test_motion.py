@@ -2,6 +2,7 @@
 
 import random
 
+from beamctl.optimizer.engine import Engine
 from support.simulation import Simulation
 
 
@@ -22,3 +23,17 @@ def test_an_update_cuts_a_design_for_motion_short(monkeypatch, tmp_path):
         answers = {design["doa_seq"]: seq for seq, design in sim.designs.items()}
     assert len(sim.solves) > len(sim.designs) > 20
     assert max(on_air_s[answers[seq]] - sent_s[seq] for seq in sent_s) <= 0.0101
+
+
+def test_a_design_for_motion_that_hangs_stops_the_heartbeats(monkeypatch, tmp_path):
+    with Simulation(monkeypatch, tmp_path, "safety.stale_after_s=60") as sim:
+        sim.start()
+        sim.run(0.1)
+        sim.send("doa", targets=[{"azimuth_deg": 0, "rate_deg_s": 10}])
+        sim.run(0.02)
+        monkeypatch.setattr(Engine, "plan", lambda *_: sim.clock.wait(lambda: False))
+        sim.run(0.3)
+        assert sim.device.on_air
+        assert "overrun" in str(sim.command("status")["status"]["warnings"])
+        sim.run(1.2)
+        assert not sim.device.on_air
