@@ -13,6 +13,7 @@ from beamctl.model.goal import Beam, Goal, QuietSector, Target
 from beamctl.model.results import Design, Waveform
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.engine import Engine
+from beamctl.optimizer.objectives import OBJECTIVES
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.warmup import prepare
 from beamctl.values import number
@@ -24,7 +25,7 @@ def design(
     elements: int | None = None,
     active: int | None = None,
     targets: Iterable[float | Target] = (),
-    width_deg: float = 20.0,
+    width_deg: float | None = None,
     cross_weight: float = 1.0,
     method: str = "cyclic",
     budget_ms: float | None = None,
@@ -53,6 +54,10 @@ def design(
     pattern_file: Location | Sequence[Location] | None = None,
     polarisation: str | None = None,
     pattern_axes: str | None = None,
+    objective: str = "pattern",
+    max_correlation: float | None = None,
+    length: int = 64,
+    phase_bits: int = 6,
 ) -> Design:
     """Choose `active` of `elements` antennas, and their covariance, to light `targets`.
 
@@ -60,6 +65,8 @@ def design(
     defaults to the length of the positions or of `mask`, else 15. `active` defaults to
     what `mask` has on, else every usable element. With no `budget_ms` the result depends on the
     arguments alone. `exact` calls `progress(masks_done, masks, best_cost)` as it goes.
+    `width_deg` defaults to 20 under the objective `pattern`, and to 2 under `gain`. `length` and
+    `phase_bits` are those of the codes to come: 1 sample asks for static phases.
     docs/antennas.md describes the array's arguments.
 
     Raises `InputError` for a request that is malformed or impossible.
@@ -97,10 +104,17 @@ def design(
         seed,
         real_covariance,
         real_cross_term,
+        length,
+        phase_bits,
+        objective,
     )
     options.check(array)
+    width_deg = OBJECTIVES[objective].width_deg if width_deg is None else width_deg
     beams, warnings = _beams(targets, number(0, 180, above=True)("width_deg", width_deg))
-    goal = Goal(beams, cross_weight, _sectors(quiet), search_floor)
+    goal = Goal(beams, cross_weight, _sectors(quiet), search_floor, max_correlation)
+    options.check_goal(goal)
+    if objective != "gain" and any(beam.need_db is not None for beam in beams):
+        warnings += ("need_db has no effect: it is for the objective gain",)
     if budget_ms is not None:
         budget_ms = number(0, above=True)("budget_ms", budget_ms)
     # Even an unlimited search runs in slices, whose ends must not depend on the machine's load.
@@ -116,12 +130,28 @@ def design(
     return result.but(warnings=warnings + result.warnings) if warnings else result
 
 
-def synthesize(design: Design, length: int = 64, phase_bits: int = 6) -> Waveform:
-    """Constant-modulus codes of `length` samples and `phase_bits` bits that realise `design`."""
+def synthesize(
+    design: Design, length: int = 64, phase_bits: int = 6, *, range_sidelobe_db: float | None = None
+) -> Waveform:
+    """Constant-modulus codes of `length` samples and `phase_bits` bits that realise `design`.
+
+    `range_sidelobe_db` is the peak range sidelobe wanted toward each target; a miss is a warning.
+    Raises `InputError` if the codes cannot keep a quiet sector's `max_db`.
+    """
     if not isinstance(design, Design):
         raise InputError(f"design must come from beamctl.design, not {design!r:.40}")
-    options = Options(1, length=length, phase_bits=phase_bits, objective=design.problem.objective)
-    return Engine(design.problem.array, options, preload=False).synthesise(design)
+    options = Options(
+        int(design.mask.sum()),
+        mask=tuple(design.mask.tolist()),
+        length=length,
+        phase_bits=phase_bits,
+        objective=design.problem.objective,
+        range_sidelobe_db=range_sidelobe_db,
+    )
+    waveform = Engine(design.problem.array, options, preload=False).synthesise(design)
+    if waveform.broken_limit:
+        raise InputError(waveform.broken_limit)
+    return waveform
 
 
 def _fresh_engine(idle: list[Engine], array: Array, options: Options) -> Engine:
@@ -180,4 +210,4 @@ def _sectors(quiet: Iterable[QuietSector | Sequence[float]]) -> tuple[QuietSecto
     try:
         return tuple(s if isinstance(s, QuietSector) else QuietSector(*s) for s in sectors)
     except TypeError:
-        raise InputError("each of quiet must be (from_deg, to_deg[, weight])") from None
+        raise InputError("each of quiet must be (from_deg, to_deg[, weight[, max_db]])") from None

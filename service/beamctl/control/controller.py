@@ -280,7 +280,9 @@ class Controller:
         design, goal, warnings = self.settings.design, None, self.warnings
         if wish.mode != "muted":
             quiet = wish.fence.quiet if wish.fence else design.quiet
-            goal = Goal(wish.beams, design.cross_weight, quiet, design.search_floor)
+            goal = Goal(
+                wish.beams, design.cross_weight, quiet, design.search_floor, design.max_correlation
+            )
         if wish.over_limit:
             self.counters.targets_over_limit += wish.over_limit
             warnings += (f"the {wish.over_limit} lightest targets are over the limit",)

@@ -19,7 +19,7 @@ def design_warnings(design: Design) -> tuple[str, ...]:
         f"the quiet sector from {sector.from_deg:g}° to {sector.to_deg:g}° has a weight of "
         f"{sector.weight:g}, which raises its level: a weight above 1 lowers it"
         for sector in design.problem.goal.quiet
-        if sector.weight < 1
+        if sector.weight < 1 and sector.max_db is None
     ]
     return (*raising, *_weak_targets(design, design.gain_db, ""))
 
@@ -42,7 +42,7 @@ def code_warnings(
 def _mirroring(design: Design) -> list[str]:
     """Real signals have an even pattern, unless the elements' own phases break the symmetry."""
     azimuths_deg = np.sort(design.problem.target_deg)
-    if np.allclose(azimuths_deg, -azimuths_deg[::-1]):
+    if np.allclose(azimuths_deg, -azimuths_deg[::-1]) and not design.problem.array.planar:
         return []
     if np.ptp(design.problem.array.leftover_steps(1)) > 0.25:
         return ["with one phase bit, half of each beam's power goes astray: use 2 bits or more"]
@@ -69,28 +69,29 @@ def _weak_targets(design: Design, gains_db: Sequence[float], cause: str) -> list
 
 
 def _likely_cause(array: Array, goal: Goal, on: list[int], beam: Beam) -> str:
-    steering = array.steering(beam.azimuth_deg)[on, 0]
+    steering = array.steering(beam.azimuth_deg, beam.elevation_deg)[on, 0]
     own = np.vdot(steering, steering).real
     for sector in goal.quiet:
         name = f"the quiet sector from {sector.from_deg:g}° to {sector.to_deg:g}°"
-        if sector.from_deg <= beam.azimuth_deg <= sector.to_deg:
+        region = sector.region(array)
+        if region.contains(beam.azimuth_deg, beam.elevation_deg)[0]:
             return f"it lies in {name}"
-        inside = array.steering(np.linspace(sector.from_deg, sector.to_deg, 32))[on]
-        if np.abs(steering.conj() @ inside).max() > 0.5 * own:
+        inside = array.steering(*array.sample(region, 2 * array.step_deg))[on]
+        if np.abs(steering.conj() @ inside).max(initial=0) > 0.5 * own:
             return f"the array cannot tell it from {name}"
-    if array.aperture_wavelengths < 0.2 * (array.elements - 1):
+    if array.aperture_wavelengths < 0.2 * (array.elements ** (0.5 if array.planar else 1) - 1):
         return (
             f"the array spans only {array.aperture_wavelengths:.2g} wavelengths; "
             "are its positions in metres?"
         )
     if own < 0.8 * len(on) * array.ideal_amplitude**2:
-        return "the elements that are on are weak"
+        return "the elements that are on are weak in that direction"
     if beam.weight < 0.7 * max(other.weight for other in goal.beams):
         return "its weight is low beside the other targets'"
     if abs(beam.azimuth_deg) > _ENDFIRE_DEG:
         return "it is near endfire, where the array cannot form so narrow a beam; widen the beam"
     if sum(other.width_deg for other in goal.beams) > 90 or len(goal.beams) > len(on) / 2:
         return "the beams are too many or too wide for the elements that are on to favour them all"
-    if np.diff(np.sort(array.signed_positions[on])).min(initial=np.inf) > 0.55:
+    if not array.planar and np.diff(np.sort(array.signed_positions[on])).min(initial=np.inf) > 0.55:
         return "the elements that are on are so far apart that their grating lobes spoil the fit"
     return "its beam is narrower than the array can form, or the budget is too short; widen either"

@@ -30,6 +30,8 @@ class Target:
     """The azimuth's standard error, which adds 2σ to each side of the beam."""
     elevation_deg: float = declare(0.0, ELEVATION)
     """Positive up. On a planar array, the beam is a cone whose full angle is its width."""
+    need_db: float | None = declare(None, NEED)
+    """Under the objective `gain`: this much gain is enough."""
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -42,6 +44,7 @@ class Target:
             min(width + 4 * self.sigma_deg, 180.0),
             max(self.weight, LEAST_WEIGHT),
             elevation_deg=self.elevation_deg,
+            need_db=self.need_db,
         )
 
 
@@ -65,6 +68,8 @@ class QuietSector:
     from_deg: float = declare(MISSING, number())
     to_deg: float = declare(MISSING, number())
     weight: float = declare(100.0, WEIGHT)
+    max_db: float | None = declare(None, number(-100, 60))
+    """The highest gain allowed there. Codes that exceed it never go on air."""
     _: KW_ONLY
     elevation_from_deg: float | None = declare(None, ELEVATION)
     """With neither end given: every elevation for a planar array, and elevation 0 for a line."""
@@ -87,6 +92,14 @@ class QuietSector:
             number(self.from_deg, 90)("to_deg", self.to_deg)
         if self.elevation_from_deg is not None and self.elevation_to_deg is not None:
             number(self.elevation_from_deg, 90)("elevation_to_deg", self.elevation_to_deg)
+
+    @property
+    def fit_weight(self) -> float:
+        """Its weight in the cost of `pattern`. Under a `max_db`, error counts in units of that
+        limit, or the mask that fits best would often be one that cannot keep it."""
+        if self.max_db is None:
+            return self.weight
+        return float(max(self.weight, min(2 * 10 ** (-self.max_db / 5), MAX_WEIGHT)))
 
     def region(self, array: Array) -> Region:
         if self.frame == "ned" and self.rotation is None:
@@ -115,8 +128,15 @@ class Goal:
     quiet: tuple[QuietSector, ...] = ()
     search_floor: float = declare(0.0, number(0, 0.9))
     """The share of the power that is spread evenly over all azimuths."""
+    max_correlation: float | None = declare(None, number(0, 1))
+    """Under the objective `gain`: a limit on the correlation between resolved targets."""
 
     def __post_init__(self) -> None:
         check_fields(self)
         check_count("targets", self.beams, MAX_TARGETS)
         check_count("quiet", self.quiet, MAX_QUIET_SECTORS)
+
+    @property
+    def promises(self) -> tuple[QuietSector, ...]:
+        """The quiet sectors that have a `max_db`."""
+        return tuple([sector for sector in self.quiet if sector.max_db is not None])

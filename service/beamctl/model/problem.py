@@ -56,7 +56,7 @@ def _quiet_weights(array: Array, quiet: tuple[QuietSector, ...]) -> Reals:
             inside = np.zeros(weights.size, bool)
             for low, high in (from_sines(ends)[0] for ends in region.sine_intervals()):
                 inside |= _within(array, (low + high) / 2, high - low)
-        weights[inside] = np.maximum(weights[inside], sector.weight)
+        weights[inside] = np.maximum(weights[inside], sector.fit_weight)
     return weights
 
 

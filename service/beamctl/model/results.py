@@ -87,15 +87,26 @@ class Design:
     @cached_property
     def gain_db(self) -> tuple[float, ...]:
         """Each target's gain from the covariance. `Waveform.gain_db` is that of the codes."""
-        return tuple(self.problem.array.gain_db(self.factor, self.problem.target_deg).tolist())
+        angles = self.problem.target_deg, self.problem.target_elevation_deg
+        return tuple(self.problem.array.gain_db(self.factor, *angles).tolist())
+
+    def as_sent(self, factor: NDArray[np.complex128], waveform: "Waveform") -> "Design":
+        """This design with the covariance that its codes have on air, which is `V Vᴴ` for `V` the
+        `factor`. `shape` and `spread` stay, as what codes are made from."""
+        design = self.but(shape=self.shape, spread=self.spread, factor=factor)
+        vars(design).pop("covariance", None)
+        return design.but(cost=waveform.cost, gain_db=waveform.gain_db)
 
     def _expand(self) -> NDArray[np.complex128]:
         level = self.problem.array.power / self.mask.size
-        covariance = self.shape @ self.shape.T.conj()
+        factor = vars(self).get("factor")
+        if factor is None:
+            factor = math.sqrt(level * (1 - self.spread)) * self.shape
+        covariance = factor @ factor.T.conj()
         covariance += covariance.T.conj()  # Hermitian to the last bit
-        covariance *= level * (1 - self.spread) / 2
+        covariance /= 2
         covariance.ravel()[:: self.mask.size + 1] = level * self.mask
-        return covariance
+        return np.asarray(covariance)
 
 
 # The field stays an argument of the constructor; this fills it in where `from_shape` left it out.
@@ -119,6 +130,7 @@ class Waveform:
     gain_db: tuple[float, ...] = ()
     warnings: tuple[str, ...] = ()
     broken_limit: str | None = None
+    range_sidelobe_db: float | None = None  # as asked for
 
     @property
     def samples(self) -> NDArray[np.complex128]:

@@ -12,6 +12,7 @@ from beamctl.errors import BeamctlError
 from beamctl.model.advice import code_warnings, design_warnings
 from beamctl.model.array import Array
 from beamctl.model.goal import Goal
+from beamctl.model.on_air import broken_limit, sidelobe_warnings, worst_excess
 from beamctl.model.problem import Problem
 from beamctl.model.results import Design, Waveform
 from beamctl.optimizer import counts
@@ -23,6 +24,8 @@ from beamctl.optimizer.timer import Timer
 from beamctl.optimizer.warmup import prepare
 
 _CODES_SHARE = 0.6  # of the budget, at most
+_CHECK_SHARE = 0.06  # of the codes' time, kept back to check them against their limits
+_RETRIES, _NEAR_MISS_DB = 2, 1.0  # codes that miss a limit by less are made again, even if late
 _DISAGREEMENT = 0.01  # between the compiled covariance step and cvxpy's, that earns a warning
 
 
@@ -59,20 +62,30 @@ class Engine:
     def plan(self, goal: Goal, budget: Budget) -> tuple[Design, Waveform]:
         """A feasible, finite design of at most `active` elements and its codes, or an error."""
         end_s, compiled = budget.seconds, self.options.compiled
+        problem = self._begin(goal, budget)
         codes_s = min(self.searcher.codes_s(), _CODES_SHARE * end_s)
-        design = self._design(goal, budget, end_s - codes_s, self.options.active, None)
+        design = self._design(problem, budget, end_s - codes_s, self.options.active, None)
         if not compiled:  # cvxpy overruns, and the codes still deserve their share
             end_s = max(end_s, self.timer.elapsed_s + codes_s)
         waveform = self._synthesise(design, end_s)
+        if goal.quiet or goal.max_correlation is not None:
+            design = design if self._holds_limits(design) else self._as_sent(design, waveform)
         self._refinable = compiled and bool(goal.beams)
         return design, waveform
 
     def design(self, goal: Goal, budget: Budget, progress: Progress | None = None) -> Design:
         """A design alone. Under a penalty it may use every usable element."""
-        return self._design(goal, budget, budget.seconds, len(self.array.usable), progress)
+        problem = self._begin(goal, budget)
+        design = self._design(problem, budget, budget.seconds, len(self.array.usable), progress)
+        if self._holds_limits(design):
+            return design
+        waveform = self.synthesise(design)
+        broken = (waveform.broken_limit,) if waveform.broken_limit else ()
+        return self._as_sent(design, waveform).but(warnings=design.warnings + broken)
 
     def synthesise(self, design: Design) -> Waveform:
         """Codes alone, with no time limit."""
+        self.options.check_goal(design.problem.goal)
         self.timer.start(Budget(repeatable=True))
         self.searcher.set_goal(design.problem)
         return self._synthesise(design, math.inf)
@@ -89,13 +102,17 @@ class Engine:
         if self._preload:
             prepare(options)
 
-    def _design(
-        self, goal: Goal, budget: Budget, until_s: float, most: int, progress: Progress | None
-    ) -> Design:
-        started_s, options, self._refinable = time.perf_counter(), self.options, False
+    def _begin(self, goal: Goal, budget: Budget) -> Problem:
+        self._started_s, self._refinable = time.perf_counter(), False
         self.timer.start(budget)
-        problem = OBJECTIVES[options.objective].statement(self.array, goal)
+        problem = OBJECTIVES[self.options.objective].statement(self.array, goal)
         self.searcher.set_goal(problem)
+        return problem
+
+    def _design(
+        self, problem: Problem, budget: Budget, until_s: float, most: int, progress: Progress | None
+    ) -> Design:
+        goal, options = problem.goal, self.options
         method = METHODS[options.method]
 
         def solve(count: int, until_s: float, penalty: float | None = None) -> Design:
@@ -129,16 +146,46 @@ class Engine:
             method=options.method,
             mask_given=options.mask is not None,
             warnings=warnings + design.warnings + design_warnings(design),
-            solve_ms=1e3 * (time.perf_counter() - started_s),
+            solve_ms=1e3 * (time.perf_counter() - self._started_s),
         )
 
     def _synthesise(self, design: Design, until_s: float) -> Waveform:
-        codes, cost, gain_db = self.searcher.synthesise(design, until_s)
+        """Codes, checked against the limits at many more directions than the kernels watch."""
+        array, goal, bits = self.array, design.problem.goal, int(self.options.phase_bits)
+        wanted_db, broken = self.options.range_sidelobe_db, None
+        checked = bool(goal.quiet) or wanted_db is not None
+        end_s = self.timer.share_s(until_s, 1 - _CHECK_SHARE) if checked else until_s
+        for retries in range(_RETRIES, -1, -1):
+            codes, cost, gain_db = self.searcher.synthesise(design, end_s)
+            if not (checked and goal.promises):
+                break
+            sector, over_db = worst_excess(array, goal, array.on_air(design.mask, codes, bits))
+            if over_db <= 0:
+                break
+            if over_db > _NEAR_MISS_DB or not retries:
+                hurried = self.timer.elapsed_s > 0.9 * end_s
+                broken = broken_limit(sector, over_db, bits, hurried)
+                break
+            self.searcher.tighten(over_db + 0.05)
         if not math.isfinite(cost):
             raise BeamctlError("the phase codes' cost is not finite")
-        bits = int(self.options.phase_bits)
         warnings = code_warnings(design, codes.shape[1], bits, gain_db)
-        return Waveform(codes, bits, cost, design.mask, self.array.power, gain_db, warnings)
+        if wanted_db is not None:
+            on_air = array.on_air(design.mask, codes, bits)
+            warnings += sidelobe_warnings(array, goal, on_air, wanted_db)
+        mask, power = design.mask, array.power
+        return Waveform(codes, bits, cost, mask, power, gain_db, warnings, broken, wanted_db)
+
+    def _holds_limits(self, design: Design) -> bool:
+        goal = design.problem.goal
+        return self.searcher.holds_limits(design) and (
+            not goal.promises or worst_excess(self.array, goal, design.factor)[1] <= 0
+        )
+
+    def _as_sent(self, design: Design, waveform: Waveform) -> Design:
+        """A device may make its own waveforms, so the covariance must keep the limits too."""
+        on_air = self.array.on_air(design.mask, waveform.codes, waveform.phase_bits)
+        return design.as_sent(on_air, waveform)
 
     def _uncorrelated(self, problem: Problem) -> Design:
         """The search pattern: uncorrelated elements light every direction alike, on any mask."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from beamctl.model.gain import GainProblem
 from beamctl.model.problem import Problem
 
 
@@ -17,11 +18,25 @@ class Objective:
     """The width of a beam that has none of its own."""
     most_elements: int
     refuses: tuple[str, ...] = ()
-    """The fields of `Options` that make no sense with it."""
+    """The fields of `Options` and `Goal` that make no sense with it."""
     methods: tuple[str, ...] | None = None
     """Those that can serve it; None for all."""
 
 
 OBJECTIVES = {
-    "pattern": Objective(Problem, "beamctl.optimizer.pattern.searcher:PatternSearcher", 20.0, 256),
+    "pattern": Objective(
+        Problem,
+        "beamctl.optimizer.pattern.searcher:PatternSearcher",
+        width_deg=20.0,
+        most_elements=256,
+        refuses=("max_correlation",),
+    ),
+    "gain": Objective(
+        GainProblem,
+        "beamctl.optimizer.gain:GainSearcher",
+        width_deg=2.0,
+        most_elements=1024,
+        refuses=("penalty", "max_error", "real_covariance", "real_cross_term", "cross_weight"),
+        methods=("cyclic", "exact"),
+    ),
 }

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from beamctl.errors import InputError
 from beamctl.model.array import Array
+from beamctl.model.goal import Goal
 from beamctl.model.limits import MAX_CODE_LENGTH, MAX_ELEMENTS, MAX_PHASE_BITS
 from beamctl.optimizer.objectives import OBJECTIVES
 from beamctl.values import check_fields, declare, number, whole
@@ -49,6 +50,8 @@ class Options:
     length: int = declare(64, whole(1, MAX_CODE_LENGTH))
     phase_bits: int = declare(6, whole(1, MAX_PHASE_BITS))
     objective: str = "pattern"
+    range_sidelobe_db: float | None = declare(None, number(-120, 0))
+    """The peak range sidelobe wanted toward each target."""
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -64,11 +67,8 @@ class Options:
             raise InputError("mask, penalty and max_error each set the element count: give one")
         if (self.real_covariance or self.real_cross_term) and not METHODS[self.method].module:
             raise InputError("real_covariance and real_cross_term need method paper or admm")
-        objective = OBJECTIVES[self.objective]
-        for name in objective.refuses:
-            if getattr(self, name) != self.__dataclass_fields__[name].default:
-                raise InputError(f"{name} makes no sense with objective {self.objective}")
-        if self.method not in (objective.methods or METHODS):
+        self._refuse(self)
+        if self.method not in (OBJECTIVES[self.objective].methods or METHODS):
             raise InputError(f"method {self.method} cannot serve objective {self.objective}")
 
     @property
@@ -80,6 +80,18 @@ class Options:
     def quick(self) -> bool:
         """Whether it suits a short budget: compiled, and no proof."""
         return self.compiled and not METHODS[self.method].proves
+
+    def check_goal(self, goal: Goal) -> None:
+        """Refuse the parts of a goal that make no sense with these options."""
+        self._refuse(goal)
+        if self.length == 1 and goal.search_floor and self.objective == "gain":
+            raise InputError("search_floor needs codes longer than 1: static phases cannot spread")
+
+    def _refuse(self, given: "Options | Goal") -> None:
+        declared = given.__dataclass_fields__
+        for name in OBJECTIVES[self.objective].refuses:
+            if name in declared and getattr(given, name) != declared[name].default:
+                raise InputError(f"{name} makes no sense with objective {self.objective}")
 
     def check(self, array: Array) -> None:
         """Refuse a request that `array` cannot meet."""

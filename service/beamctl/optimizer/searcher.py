@@ -64,6 +64,14 @@ class Searcher(ABC):
     ) -> tuple[NDArray[np.uint16], float, tuple[float, ...]]:
         """Codes for any design of the goal, with their cost and the beams' gains in dB, on air."""
 
+    @abstractmethod
+    def holds_limits(self, design: Design) -> bool:
+        """Whether the design's own covariance was made to keep the limits, as its codes are."""
+
+    @abstractmethod
+    def tighten(self, by_db: float) -> None:
+        """Hold the quiet sectors this much further under their limits from now on."""
+
 
 def new_searcher(array: Array, options: Options, timer: Timer) -> Searcher:
     searcher: Searcher = resolve_name(OBJECTIVES[options.objective].searcher)(array, timer)

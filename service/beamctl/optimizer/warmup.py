@@ -1,11 +1,12 @@
 """Load the kernels from their cache, or compile them, before a clock is running."""
 
 import math
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
 
 from beamctl.model.array import Array
-from beamctl.model.goal import Beam, Goal
+from beamctl.model.goal import Beam, Goal, QuietSector
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.kernels.cache import NotCached, cached_only
 from beamctl.optimizer.objectives import OBJECTIVES
@@ -15,7 +16,13 @@ from beamctl.optimizer.timer import Timer
 
 _GIVEN = (1, 0, 1)
 _STAGES: dict[str, list[tuple[int, ...] | None]]  # with the masks that exercise each
-_STAGES = {"fixed": [_GIVEN], "search": [None], "codes": [None], "proof": [None, _GIVEN]}
+_STAGES = {
+    "fixed": [_GIVEN],
+    "search": [None],
+    "codes": [None],
+    "limits": [None],
+    "proof": [None, _GIVEN],
+}
 
 
 def _part(objective: str, stage: str) -> str:
@@ -29,7 +36,7 @@ PARTS = {
 
 
 def parts_for(options: Options, *, codes: bool = True) -> tuple[str, ...]:
-    method, stages = METHODS[options.method], ["codes"] * codes
+    method, stages = METHODS[options.method], ["codes", "limits"] * codes
     if not method.module:
         stages += ["search" if options.mask is None else "fixed"] + ["proof"] * method.proves
     return tuple(_part(options.objective, stage) for stage in stages)
@@ -60,12 +67,16 @@ def load_kernels(*parts: str) -> None:
         for mask in _STAGES[stage]:
             bits = 2 if stage == "codes" else 6  # coarse codes run the most kernels
             options = Options(2, mask=mask, length=4, phase_bits=bits, objective=objective)
+            options = replace(options, range_sidelobe_db=-6.0 if stage == "limits" else None)
+            quiet = (QuietSector(60, 70),) if stage == "limits" else ()
             searcher = new_searcher(array, options, timer)
             timer.start(Budget(repeatable=True))
-            searcher.set_goal(OBJECTIVES[objective].statement(array, Goal((Beam(10.0, 40.0),))))
+            searcher.set_goal(
+                OBJECTIVES[objective].statement(array, Goal((Beam(10.0, 40.0),), quiet=quiet))
+            )
             if stage == "proof":
                 searcher.prove(2, math.inf, None)
-            elif stage == "codes":
+            elif stage in ("codes", "limits"):
                 searcher.synthesise(searcher.search(2, math.inf), math.inf)
             else:
                 searcher.search(2, math.inf)

@@ -19,6 +19,7 @@ import msgpack
 from beamctl.errors import InputError
 from beamctl.files.text import Location, printable
 from beamctl.files.toml import read_toml
+from beamctl.model.goal import Goal
 from beamctl.optimizer.objectives import OBJECTIVES
 from beamctl.settings.endpoints import KEY_PATTERN, to_bind
 from beamctl.settings.model import ArraySettings, Settings, TargetSettings
@@ -298,7 +299,11 @@ def _check_together(settings: Settings) -> None:
         raise InputError("sockets.input, output, control and trackers must all differ")
     if settings.recording.max_file_mb > settings.recording.max_total_mb:
         raise InputError("recording.max_file_mb must be at most recording.max_total_mb")
-    for section, build in (("array", array.build_ideal), ("design", settings.build_options)):
+    goal = Goal((), design.cross_weight, (), design.search_floor, design.max_correlation)
+    for section, build in (
+        ("array", array.build_ideal),
+        ("design", lambda: settings.build_options().check_goal(goal)),
+    ):
         try:
             build()
         except InputError as error:

@@ -294,6 +294,7 @@ class Settings:
             length=self.waveform.length,
             phase_bits=self.waveform.phase_bits,
             objective=self.design.objective,
+            range_sidelobe_db=self.waveform.range_sidelobe_db,
         )
 
 

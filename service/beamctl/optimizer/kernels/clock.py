@@ -104,6 +104,17 @@ def finish_by(c: Clock, until_s: float) -> None:
     c.deadline_s = max(c.deadline_s, c.now_s + _SLIVER * until_s)
 
 
+@inline
+def allow(c: Clock, share: float, least_s: float) -> float:
+    """Bring the deadline forward to a share of the time left, but leave `least_s` if there is
+    that much. Returns what it was."""
+    deadline_s = c.deadline_s
+    c.deadline_s = min(
+        max((1 - share) * c.now_s + share * deadline_s, c.now_s + least_s), deadline_s
+    )
+    return deadline_s
+
+
 @entry
 def start_clock(c: Clock, repeatable: bool, wake_fds: Ints) -> float:
     c.repeatable, c.woken = repeatable, False

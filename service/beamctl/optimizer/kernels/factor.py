@@ -6,10 +6,15 @@ columns.
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from beamctl.optimizer.kernels.clock import Clock
 from beamctl.optimizer.kernels.jit import inline
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, sum_parts, times_parts, zero
 from beamctl.optimizer.kernels.struct import FloatRows, Floats, Struct
+
+Levels = NDArray[np.uint16]  # phase codes, as they are published
 
 MEMORY = 4  # steps that L-BFGS remembers
 # The rows of `work`. `POINT` holds the factor before and after a descent.

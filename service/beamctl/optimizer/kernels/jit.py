@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from beamctl.optimizer.kernels.cache import cache_for
 
@@ -18,6 +18,7 @@ _OPTIONS = {
     "fastmath": {"contract", "nsz", "arcp"},
     "no_cfunc_wrapper": True,
 }
+_VERSIONS: dict[Callable[..., Any], dict[Any, Callable[..., Any]]] = {}
 
 
 def kernel(function: _Function) -> _Function:
@@ -28,6 +29,23 @@ def kernel(function: _Function) -> _Function:
 def inline(function: _Function) -> _Function:
     """Mark a kernel that is too small to be worth a call."""
     return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def replaceable(function: _Function) -> _Function:
+    """Mark a kernel that `replaces` can override for a subclass of its first argument's struct."""
+    versions = _VERSIONS[function] = {}
+    overload(function, jit_options=_OPTIONS, strict=False)(
+        lambda *kinds: versions.get(kinds[0], function)
+    )
+    return function
+
+
+def replaces(original: Callable[..., Any], struct: Any) -> Callable[[_Function], _Function]:
+    def register(function: _Function) -> _Function:
+        _VERSIONS[original][struct._numba_type_] = function
+        return function
+
+    return register
 
 
 def entry(function: _Function) -> _Function:

@@ -19,6 +19,8 @@ from beamctl.optimizer.kernels.jit import inline, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE, load, store, sum_parts, times_parts, zero
 from beamctl.optimizer.kernels.struct import Floats
 
+CONVERGED, HOPELESS, LIMIT, EXPIRED = range(4)  # why a descent stopped
+
 
 @inline
 def _update(size: int, d: Floats, keep: float, add: float, v: Floats, probe: Floats) -> float:

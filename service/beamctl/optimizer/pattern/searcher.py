@@ -12,6 +12,7 @@ from beamctl.optimizer.kernels.pattern.certificate import proved_bound
 from beamctl.optimizer.kernels.pattern.finish import finish, keep_settled, take_best, take_mask
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.pattern.codes import Synthesiser
+from beamctl.optimizer.pattern.limits import Limiter, has_limits
 from beamctl.optimizer.pattern.ranking import MOST_BITS, CodeRanking
 from beamctl.optimizer.pattern.scout import Scout
 from beamctl.optimizer.pattern.selection import Selection
@@ -36,6 +37,7 @@ class PatternSearcher(Searcher):
         self._scout = Scout(array) if Scout.suits(array) else None
         self._selections: dict[int, Selection] = {}
         self._code_form = (0, 0)
+        self._limiter = Limiter(self._tables)
 
     def configure(self, options: Options) -> None:
         self._options, form = options, (int(options.length), int(options.phase_bits))
@@ -51,6 +53,7 @@ class PatternSearcher(Searcher):
             if part:
                 part.forget()
         self._tables.restart(seed)
+        self._limiter.tables.forget(seed)
 
     def selection(self, count: int) -> Selection:
         """The search among masks of `count` elements. The least recently used is given up."""
@@ -104,13 +107,25 @@ class PatternSearcher(Searcher):
         return solve_covariance(design.problem, design.mask, solver=solver)
 
     def codes_s(self) -> float:
-        return self._synthesiser.wanted_s(self._options.active)
+        limited = has_limits(self._problem.goal, self._options)
+        return self._synthesiser.wanted_s(self._options.active) * (10 if limited else 1)
 
     def synthesise(
         self, design: Design, until_s: float
     ) -> tuple[NDArray[np.uint16], float, tuple[float, ...]]:
-        codes, cost = self._synthesiser.synthesise(design, until_s)
+        goal, options = self._problem.goal, self._options
+        limited = has_limits(goal, options)
+        free_s = self.timer.share_s(until_s, 0.15) if limited else until_s
+        codes, cost = self._synthesiser.synthesise(design, free_s)
+        if limited:
+            cost = self._limiter.hold(goal, options, until_s, codes)
         return codes, cost * (self.array.power / self.array.elements) ** 2, self._gains_db()
+
+    def holds_limits(self, design: Design) -> bool:
+        return not self._problem.goal.promises
+
+    def tighten(self, by_db: float) -> None:
+        self._limiter.tables.tighten(by_db)
 
     def _solve_fixed(self, until_s: float, gap: float, stop: str) -> Design:
         options = self._options

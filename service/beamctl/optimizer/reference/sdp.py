@@ -61,15 +61,19 @@ def solve_correlation(
     The cost says nothing of an element that is off, so it is left uncorrelated with the rest.
     """
     on = np.flatnonzero(mask)
-    if on.size > MAX_ACTIVE[form.solver]:
-        raise InputError(
-            f"the SDP through cvxpy would have {on.size} elements; "
-            f"the limit for {form.solver} is {MAX_ACTIVE[form.solver]}"
-        )
+    check_size(on.size, form.solver)
     correlation = np.eye(mask.size, dtype=np.complex128)
     if on.size > 1:
         correlation[np.ix_(on, on)] = repair(_solve_block(problem, on, form, limit_s))
     return correlation
+
+
+def check_size(active: int, solver: str) -> None:
+    if active > MAX_ACTIVE[solver]:
+        raise InputError(
+            f"the SDP through cvxpy would have {active} elements; "
+            f"the limit for {solver} is {MAX_ACTIVE[solver]}"
+        )
 
 
 def _solve_block(
@@ -90,7 +94,7 @@ def _solve_block(
     if problem.pair_weights.any():
         cost += _cross_term(problem, on, entries, form.real_cross_term)
     program = cp.Problem(cp.Minimize(cost), [cp.diag(real) == 1, cone >> 0])
-    solved = solve_conic(program, form.solver.upper(), **_settings(form.solver, limit_s))
+    solved = solve_conic(program, form.solver.upper(), **solver_settings(form.solver, limit_s))
     block = np.eye(size, dtype=np.complex128)
     if solved:
         block[rows, columns] = real.value[rows, columns] + 1j * imaginary.value
@@ -141,7 +145,7 @@ def _cross_term(problem: Problem, on: NDArray[np.intp], entries: Any, real_part:
     return cp.sum_squares(factor[:, :-1] @ entries + factor[:, -1])
 
 
-def _settings(solver: str, limit_s: float) -> dict[str, object]:
+def solver_settings(solver: str, limit_s: float = math.inf) -> dict[str, object]:
     if solver == "clarabel":
         return {"time_limit": limit_s, "max_threads": 1}
     no_limit = 0.0

@@ -1,0 +1,162 @@
+"""The objective `gain`, stated in plain NumPy. The compiled kernels are tested against this.
+
+    cost = 1 / (the least of gain / weight, anywhere in any beam)
+
+Weights count relative to the largest. A beam that has its need asks for no more. Quiet sectors and
+`max_correlation` are limits, not terms of the cost.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamctl.model.directions import Angles, cone, from_sines, sines
+from beamctl.model.goal import Beam
+from beamctl.model.on_air import watch_quiet
+from beamctl.model.problem import Problem
+
+if TYPE_CHECKING:
+    from beamctl.model.results import Design
+
+# Two directions' likeness is the squared cosine between their steering vectors.
+UNRESOLVED = 0.25  # from this likeness on, two targets cannot be decorrelated cheaply
+CLEAR = 0.35  # a direction asks for all of its beam's gain if it is this unlike every quiet one
+LEAST_SHADE = 0.02  # and for nothing if it would ask for less than this share
+LEAST_RESPONSE = 1e-3  # or if the elements' mean power there is under this
+
+_Matrix = NDArray[np.complex128]
+
+
+class Lit(NamedTuple):
+    """Directions in the beams."""
+
+    steering: _Matrix  # a column for each, of an array whose ideal element has a gain of 1
+    beam: NDArray[np.int64]
+    shade: NDArray[np.float64]  # the share of its beam's gain that it asks for
+
+
+@dataclass(frozen=True)
+class GainProblem(Problem):
+    """A goal on an array, with the cost of the objective `gain`."""
+
+    objective: ClassVar[str] = "gain"
+
+    @cached_property
+    def resolved(self) -> NDArray[np.bool_]:
+        """For each pair of targets, whether `max_correlation` applies to it."""
+        return _likeness(self.targets, self.targets) < UNRESOLVED
+
+    @cached_property
+    def targets(self) -> _Matrix:
+        """The steering vectors of the targets."""
+        return self.target_steering / self.array.ideal_amplitude
+
+    @cached_property
+    def quiet(self) -> tuple[_Matrix, NDArray[np.float64]]:
+        """Steering vectors over the quiet sectors, and the highest gain wanted at each."""
+        watched = [watch_quiet(self.array, sector) for sector in self.goal.quiet]
+        parts = [self._steering(directions) for directions, _ in watched]
+        gains = np.repeat([gain for _, gain in watched], [part.shape[1] for part in parts] or 0)
+        return np.hstack([self.targets[:, :0], *parts]), gains
+
+    @cached_property
+    def lit(self) -> Lit:
+        """A direction in or beside a quiet sector asks for less. It would otherwise pull every
+        beam down to its own level."""
+        parts = [self._steering(self._within_beam(beam)) for beam in self.goal.beams]
+        steering = np.hstack([self.targets[:, :0], *parts])
+        beam = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts] or 0)
+        nearest = _likeness(steering, self.quiet[0]).max(axis=1, initial=0)
+        shade = np.minimum((1 - nearest) / CLEAR, 1) ** 2
+        asked = (shade > LEAST_SHADE) & (np.mean(np.abs(steering) ** 2, axis=0) > LEAST_RESPONSE)
+        return Lit(steering[:, asked], beam[asked], shade[asked])
+
+    def evaluate(self, covariance: _Matrix) -> tuple[float, float]:
+        """The cost of an `M×M` covariance, and `α`: the least power over weight."""
+        a, power = self.lit.steering, float(covariance.trace().real)
+        gains = (a.conj() * (covariance @ a)).sum(axis=0).real / power
+        least = float(np.min(gains / self._weights)) + 1e-30 if gains.size else 1.0
+        return 1 / least, least * power * self.array.ideal_amplitude**2
+
+    def evaluate_uncorrelated(self, mask: NDArray[np.int64]) -> tuple[float, float]:
+        return 1.0, self.array.power * float(mask.mean()) * self.array.ideal_amplitude**2
+
+    def demands(self, design: "Design") -> NDArray[np.float64]:
+        """What each direction asks of `design.shape`, at the level that the design reaches."""
+        needs_db = [math.inf if b.need_db is None else b.need_db for b in self.goal.beams]
+        needs, lit = 10 ** (np.array(needs_db)[self.lit.beam] / 10), self.lit
+        even = design.spread * (design.mask @ np.abs(lit.steering) ** 2) / design.mask.sum()
+        gains = (1 - design.spread) * _gains(lit.steering, design.shape) + even
+        short = gains < 0.99 * lit.shade * needs
+        level = np.min((gains / lit.shade / self._weights)[short], initial=math.inf)
+        wanted = lit.shade * np.minimum(level * self._weights, needs)
+        return np.asarray(np.maximum(wanted - even, 1e-3 * wanted) / (1 - design.spread + 1e-12))
+
+    def mask_bound(self, design: "Design") -> float:
+        """By duality, as in `kernels.gain.proof`, with the prices that best make the design a
+        stationary point. It leaves out `max_correlation`, which can only loosen it."""
+        from scipy.optimize import nnls
+
+        if not self.lit.beam.size or design.spread == 1:
+            return design.cost
+        on, (quiet, most) = np.flatnonzero(design.mask), self.quiet
+        lit, shape = self.lit.steering[on] / np.sqrt(self.demands(design)), design.shape[on]
+        a, sign = np.hstack([lit, quiet[on]]), np.repeat([1, -1], [lit.shape[1], most.size])
+        gains = _gains(a, shape)
+        lift = gains[sign > 0].min()
+        slack = np.abs(gains - np.r_[np.full(lit.shape[1], lift), most])
+        near = np.argsort(slack)[:200]
+        a, sign, slack = a[:, near], sign[near], slack[near]
+        pulls = np.einsum("ik,kc->kic", a * sign, a.conj().T @ shape) / math.sqrt(on.size)
+        pulls -= shape * np.einsum("kic,ic->ki", pulls, shape.conj()).real[..., None]
+        rows = pulls.reshape(near.size, -1).copy().view(np.float64).T
+        system = np.vstack([rows, np.diag(slack), sign > 0])
+        prices = nnls(system, np.eye(1, len(system), len(system) - 1)[0], maxiter=10_000)[0]
+        prices /= prices[sign > 0].sum() or math.nan
+        gamma = (a * sign * prices) @ a.conj().T
+        own = np.einsum("ic,ic->i", gamma @ shape, shape.conj()).real
+        limits = prices[sign < 0] @ most[near[sign < 0] - lit.shape[1]]
+        if not np.isfinite(own).all():
+            return 0.0
+        highest = own.mean() + max(np.linalg.eigvalsh(gamma - np.diag(own))[-1], 0) + limits
+        return float(design.cost * min(lift / highest, 1)) if highest > 0 else 0.0
+
+    @cached_property
+    def _weights(self) -> NDArray[np.float64]:
+        weights = np.array([beam.weight for beam in self.goal.beams], float)
+        return np.asarray(np.maximum(weights / weights.max(initial=1e-300), 1e-9)[self.lit.beam])
+
+    def _steering(self, directions: Angles) -> _Matrix:
+        return self.array.steering(*directions) / self.array.ideal_amplitude
+
+    def _within_beam(self, beam: Beam) -> Angles:
+        """Rings of a cone; on a line, the arc of it that passes through the array's axis."""
+        reach = math.radians(beam.width_deg / 2)
+        cells = reach * max(self.array.spans_wavelengths)
+        if self.array.planar:
+            rings = min(math.ceil(cells / 0.2), 16)
+            parts = [
+                cone(beam.azimuth_deg, beam.elevation_deg, beam.width_deg * k / rings, 1 + 15 * k)
+                for k in range(rings + 1)
+            ]
+            return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
+        (u,), (v,) = sines(beam.azimuth_deg, beam.elevation_deg)
+        middle = math.asin(u)
+        ends = max(middle - reach, -math.pi / 2), min(middle + reach, math.pi / 2)
+        arc = np.linspace(*ends, 1 + 2 * min(math.ceil(cells / 0.1), 500))
+        return from_sines(np.sin(arc), v * np.cos(arc) / (math.cos(middle) + 1e-12))
+
+
+def _gains(steering: _Matrix, shape: _Matrix) -> NDArray[np.float64]:
+    """Of a factor with unit rows where it is on."""
+    powers = np.sum(np.abs(steering.conj().T @ shape) ** 2, axis=1)
+    return np.asarray(powers / np.vdot(shape, shape).real)
+
+
+def _likeness(first: _Matrix, second: _Matrix) -> NDArray[np.float64]:
+    lengths = np.outer(*(np.sum(np.abs(part) ** 2, axis=0) + 1e-100 for part in (first, second)))
+    return np.asarray(np.abs(first.conj().T @ second) ** 2 / lengths)

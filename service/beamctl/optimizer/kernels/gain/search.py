@@ -1,0 +1,387 @@
+"""The search for the mask of most gain. It can stop at any step, and resume later.
+
+A new goal first gets the designs that need no search: the last one steered to the new targets, and
+time-shared steering on the compact mask. So no budget is too short for a useful design. Then masks
+are proposed from random phases, or by one swap in the best, and each is polished until it is clear
+whether it wins.
+"""
+
+import math
+
+from beamctl.optimizer.kernels.clock import allow, expired, finish_by, run_until
+from beamctl.optimizer.kernels.factor import (
+    POINT,
+    SPARE,
+    TRIAL,
+    copy,
+    entry_at,
+    get,
+    put,
+    random,
+)
+from beamctl.optimizer.kernels.gain.beams import (
+    follow_lift,
+    prepare,
+    set_bounds,
+    spread_share,
+    write_figures,
+)
+from beamctl.optimizer.kernels.gain.proposal import (
+    keep_one_column,
+    own_drives,
+    pull_strengths,
+    random_drives,
+    select,
+    share_prices,
+    stir,
+)
+from beamctl.optimizer.kernels.gain.state import (
+    ASIDE,
+    FAR_OVER,
+    ON_AIR,
+    RIVAL,
+    Search,
+    best_score,
+    code_score,
+    is_new,
+    list_free,
+    mask_key,
+    offer,
+    recall,
+    remember,
+    was_seen,
+)
+from beamctl.optimizer.kernels.jit import entry, inline, kernel
+from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, store, zero
+from beamctl.optimizer.kernels.probing.loss import clear_prices
+from beamctl.optimizer.kernels.probing.polish import measure, normalise, polish, step_s
+from beamctl.optimizer.kernels.probing.probes import (
+    Probes,
+    illuminate,
+    is_limited,
+    pull,
+    square,
+    turn,
+)
+from beamctl.optimizer.kernels.struct import Complexes, Ints
+
+_TOLERANCE = 3e-3  # of a candidate's merit; the mask that is chosen is settled further
+_PROGRESS = 1e-3  # a smaller rise in the best score does not renew the search's patience
+_ONE_MASK_SHARE = 0.15  # of the time left, at most
+_FEW_ELEMENTS = 40  # up to here, single swaps are worth trying
+_LEAST_STEPS = 4  # of a first proposal, however late it is
+_AUDITION_STEPS = 2000  # with time for fewer steps, masks are ranked by their covariances
+_BATCH = 4
+_FORGET_EVERY = 64  # fruitless tries: a good mask may have been dropped too soon
+_NEARLY_BEST = 0.96  # of the best lift at the centres
+
+
+@entry
+def search(g: Search, new_goal: bool, until_s: float, patience: int) -> bool:
+    """Search until the clock expires, or until `patience` tries in a row bring nothing (True)."""
+    p = g.probes
+    run_until(p.clock, until_s)
+    if new_goal:
+        _begin(g)
+    elif g.score[RIVAL] > -math.inf:  # settling may have moved the demands
+        recall(g, RIVAL)
+        measure(p, p.work[POINT])
+        remember(g, RIVAL, code_score(g))
+    # With more columns, a given mask has no local optimum to restart from.
+    if g.hopeless or ((g.fixed or p.count == p.usable) and not g.static):
+        return True
+    swappable = not g.fixed and p.count < p.usable
+    few = p.usable <= _FEW_ELEMENTS
+    while g.fruitless < patience:
+        if expired(p.clock):
+            return False
+        best, g.fruitless, draw = best_score(g), g.fruitless + 1, random(p)
+        if swappable and g.fruitless > 2 and draw < 0.75 and (few or is_limited(p)):
+            _try_swap(g)
+        elif swappable and not few and (g.fruitless == 1 or draw > 0.85):
+            _try_following(g, 0.0 if g.fruitless == 1 else 0.5 * random(p))
+        else:
+            _try_proposals(g)
+        g.salt += g.fruitless % _FORGET_EVERY == 0
+        g.fruitless = 0 if best_score(g) > best + _PROGRESS else g.fruitless
+    return True
+
+
+@entry
+def settle(
+    g: Search, slot: int, until_s: float, tolerance: float, mask: Ints, shape: Complexes
+) -> tuple[float, float]:
+    """Put a slot's mask on air, polished further, and fill the zeroed `mask` and `shape`. Returns
+    the share of the power to spread, and the least gain over weight."""
+    p = g.probes
+    finish_by(p.clock, until_s)
+    recall(g, slot)
+    if slot != ON_AIR:
+        _take_nearer_image(g)
+    share = 1.0
+    measure(p, p.work[POINT])
+    if not g.hopeless:
+        if p.merit < g.plain_score - 1e-6 and not is_limited(p):
+            _time_share_compactly(g)
+        g.plain_score *= g.ambition
+        share = g.score[slot] / p.merit if min(p.merit, g.score[slot]) > 0 else 1.0
+        _polish_to_ambition(g, 40, tolerance)
+        g.plain_score /= g.ambition
+    remember(g, ON_AIR, -p.excess if p.excess > FAR_OVER else min(share, 1.0) * p.merit)
+    g.merit = p.merit
+    if slot != ON_AIR:
+        g.score[RIVAL], g.key[RIVAL] = -math.inf, 0
+    for k in range(p.lit_from, p.lit_to):
+        for b in range(0, p.width, STRIDE):
+            store(g.last_drive[k], b, -p.slope[k] * load(p.fields[k], b))
+    g.warm = not g.hopeless
+    g.spread = spread_share(g, 1.0)
+    for i in range(p.count):
+        mask[p.members[i]] = 1
+        for column in range(shape.shape[1]):
+            shape[p.members[i], column] = get(p.work[POINT], entry_at(p, i, column))
+    illuminate(p, p.work[POINT], p.lit_to, p.lit_to + p.targets)
+    return g.spread, write_figures(g, g.spread)
+
+
+@kernel
+def _begin(g: Search) -> None:
+    p, x = g.probes, g.probes.work[POINT]
+    prepare(g)
+    g.salt, g.fruitless, p.length, p.most_sidelobe, p.most_lift = g.salt + 1, 0, 0, 0.0, math.inf
+    if not (g.warm and g.same_layout and g.width == g.columns_width):
+        _start_afresh(g)
+    else:
+        set_bounds(g)
+        _steer_last(g)
+    g.auditions = g.for_codes and p.clock.deadline_s - p.clock.now_s > _AUDITION_STEPS * step_s(p)
+    if g.hopeless:
+        remember(g, ON_AIR, 0.0)
+        return
+    deadline_s = allow(p.clock, 1.0 if g.fixed else _ONE_MASK_SHARE, 0.0)
+    _polish_to_ambition(g, 16, _TOLERANCE if g.warm else 5 * _TOLERANCE)
+    p.clock.deadline_s = deadline_s
+    remember(g, ON_AIR, code_score(g))
+    is_new(g, g.key[ON_AIR])
+    illuminate(p, x, p.lit_to, p.lit_to + p.targets)
+    g.best_screen = math.inf
+    for k in range(p.lit_to, p.lit_to + p.targets):
+        g.best_screen = min(g.best_screen, p.gain[k] / p.bound[k])
+    if g.score[RIVAL] > -math.inf:
+        recall(g, RIVAL)
+        _polish_briefly(p, g.score[ON_AIR] - 0.02, 0)
+        remember(g, RIVAL, code_score(g) if p.merit > g.score[ON_AIR] else p.merit)
+        is_new(g, g.key[RIVAL])
+    g.plain_score = -math.inf
+    if not g.fixed:
+        _time_share_compactly(g)
+        g.plain_score = p.merit
+        if p.merit > best_score(g) or (is_limited(p) and (not g.warm or best_score(g) < 0)):
+            stir(g, 0.05)
+            _polish_briefly(p, best_score(g), 0)
+            offer(g, _PROGRESS)
+
+
+@kernel
+def _time_share_compactly(g: Search) -> None:
+    for i in range(g.probes.usable):
+        g.probes.members[i] = g.compact[i]
+    _time_share(g)
+
+
+@kernel
+def _start_afresh(g: Search) -> None:
+    """The beams are new, so keep only the mask, if there is one."""
+    p, x, kept = g.probes, g.probes.work[POINT], g.probes.work[SPARE]
+    p.width = g.width = g.columns_width
+    for i in range(p.usable):
+        p.members[i] = g.members[ON_AIR][i]
+    g.score[RIVAL], g.key[RIVAL], g.ambition, p.step_scale = -math.inf, 0, 1 + g.floor, 0.0
+    set_bounds(g)
+    _time_share(g)
+    if g.hopeless:
+        return
+    follow_lift(g)
+    measure(p, x)
+    merit, keep_mask = p.merit, g.fixed or g.warm
+    copy(p, x, kept)
+    random_drives(g)
+    if g.narrow:
+        select(g, True, keep_mask, _LEAST_STEPS, -math.inf)
+    share_prices(g)
+    if not g.narrow or p.usable > _FEW_ELEMENTS:
+        select(g, False, keep_mask, 1, -math.inf)
+    measure(p, x)
+    if keep_mask and p.merit < merit and not is_limited(p):
+        copy(p, kept, x)
+    _shape_start(g, 0.005 if expired(p.clock) or (g.narrow and not is_limited(p)) else 0.1)
+
+
+@kernel
+def _time_share(g: Search) -> None:
+    """Give each target a column of its own, and a share of the power by its demand."""
+    p, x = g.probes, g.probes.work[POINT]
+    for at in range(0, p.count * p.width, STRIDE):
+        store(x, at, zero())
+    for b in range(p.targets):
+        k = p.lit_to + b
+        size = math.sqrt(p.bound[k]) * (turn(0.5 * b * b / p.targets) if g.static else 1 + 0j)
+        for i in range(p.count):
+            a, at = p.steering[p.members[i]][k], entry_at(p, i, 0 if g.static else b)
+            put(x, at, get(x, at) + size / (math.sqrt(square(a)) + 1e-100) * a)
+    normalise(p, x)
+    clear_prices(p)
+    measure(p, x)
+
+
+@kernel
+def _steer_last(g: Search) -> None:
+    """Start from the better of the last factor, and the one that gives its fields at the new
+    probes."""
+    p, x, kept = g.probes, g.probes.work[POINT], g.probes.work[SPARE]
+    recall(g, ON_AIR)
+    measure(p, x)
+    merit, p.driven = p.merit, p.lit_to - p.lit_from
+    copy(p, x, kept)
+    for at in range(p.driven):
+        p.drive_probe[at] = p.lit_from + at
+        for b in range(0, p.width, STRIDE):
+            store(p.drive[at], b, load(g.last_drive[p.lit_from + at], b))
+    pull(p, x, p.count, 0, p.width)
+    normalise(p, x)
+    measure(p, x)
+    if not p.merit > merit:
+        copy(p, kept, x)
+    stir(g, 0.0 if expired(p.clock) else 0.005)
+
+
+@kernel
+def _shape_start(g: Search, noise_size: float) -> None:
+    """Give a proposal one column if that is all it may have; else let every column grow."""
+    if g.static:
+        keep_one_column(g)
+    else:
+        stir(g, noise_size)
+
+
+@kernel
+def _polish_briefly(p: Probes, cutoff: float, least_steps: int) -> None:
+    deadline_s = allow(p.clock, _ONE_MASK_SHARE, least_steps * step_s(p))
+    polish(p, 16 if is_limited(p) else 8, 30, _TOLERANCE, cutoff)
+    p.clock.deadline_s = deadline_s
+
+
+@kernel
+def _polish_to_ambition(g: Search, rounds: int, tolerance: float) -> None:
+    """Polish, and move the demands to what is reached, until the lift is about 1."""
+    p = g.probes
+    measure(p, p.work[POINT])
+    for _ in range(12):
+        if not 0.7 < p.lift < 1.4 and p.excess < FAR_OVER:
+            follow_lift(g)
+        polish(p, rounds, 40, tolerance, -math.inf)
+        reached = abs(p.lift - 1) < (0.1 if g.proportional else tolerance)
+        if reached or p.excess > FAR_OVER:
+            return
+        if abs(follow_lift(g) - 1) < 0.1 * tolerance or expired(p.clock):
+            break
+        measure(p, p.work[POINT])
+    measure(p, p.work[POINT])
+
+
+@kernel
+def _try_proposals(g: Search) -> None:
+    """From random phases. Narrow beams are screened at their centres, which is much cheaper, and
+    only the best new mask of a batch goes further."""
+    p, cutoff = g.probes, best_score(g)
+    if g.narrow:
+        bar = cutoff if is_limited(p) else max(cutoff, _NEARLY_BEST * g.best_screen)
+        deadline_s, found = allow(p.clock, 0.6, 0.0), False
+        for _ in range(1 if g.static else _BATCH):
+            random_drives(g)
+            promise = select(g, True, g.fixed, 1, bar)
+            g.best_screen = max(g.best_screen, promise)
+            if promise > bar and (g.static or not was_seen(g, mask_key(g))):
+                bar, found = promise, True
+                share_prices(g)
+                remember(g, ASIDE, promise)
+            if expired(p.clock):
+                break
+        p.clock.deadline_s = deadline_s
+        if not found:
+            return
+        recall(g, ASIDE)
+        if p.usable <= _FEW_ELEMENTS:
+            _judge(g)
+            return
+        measure(p, p.work[POINT])
+        own_drives(g, 0.0)
+    else:
+        random_drives(g)
+        share_prices(g)
+    if select(g, False, g.fixed, 1, cutoff) > cutoff:
+        _judge(g)
+
+
+@kernel
+def _try_following(g: Search, blur: float) -> None:
+    """From the best factor's own fields: the mask follows its targets as they move."""
+    p = g.probes
+    recall(g, RIVAL if g.score[RIVAL] > g.score[ON_AIR] else ON_AIR)
+    measure(p, p.work[POINT])
+    own_drives(g, blur)
+    if select(g, False, False, 1, best_score(g)) > best_score(g):
+        _judge(g)
+
+
+@kernel
+def _judge(g: Search) -> None:
+    if is_new(g, mask_key(g)) or g.static:
+        _shape_start(g, 0.1)
+        _polish_briefly(g.probes, best_score(g), 15)
+        offer(g, _PROGRESS)
+
+
+@kernel
+def _try_swap(g: Search) -> None:
+    """In the best mask, replace an element that is pulled weakly by one that is pulled hard."""
+    p, x = g.probes, g.probes.work[POINT]
+    recall(g, RIVAL if g.score[RIVAL] > g.score[ON_AIR] or _visits_rival(g) else ON_AIR)
+    measure(p, x)
+    pull_strengths(g)
+    for _ in range(1 + int(g.fruitless > 30 and random(p) < 0.5)):
+        row, spare = int(random(p) * p.count), p.count + int(random(p) * (p.usable - p.count))
+        for _ in range(1 + p.usable // 16):
+            other = int(random(p) * p.count)
+            row = other if g.strength[other] < g.strength[row] else row
+            other = p.count + int(random(p) * (p.usable - p.count))
+            spare = other if g.strength[other] > g.strength[spare] else spare
+        p.members[row], p.members[spare] = p.members[spare], p.members[row]
+        for b in range(0, p.width, STRIDE):
+            store(x, row * p.width + b, -1.0 * load(p.work[TRIAL], spare * p.width + b))
+    normalise(p, x)
+    _judge(g)
+
+
+@inline
+def _visits_rival(g: Search) -> bool:
+    return bool(g.score[RIVAL] > -math.inf and random(g.probes) < 0.3)
+
+
+@kernel
+def _take_nearer_image(g: Search) -> None:
+    """A mask's image through the array's centre ties with it, with the conjugate factor. Take
+    whichever moves fewer switches."""
+    p, x, nearer = g.probes, g.probes.work[POINT], 0
+    if g.opposite[0] < 0 or not g.warm or p.most_correlation < 1:
+        return
+    for i in range(p.usable):
+        p.chosen[g.members[ON_AIR][i]] = i < p.count
+    for i in range(p.count):
+        nearer += p.chosen[g.opposite[p.members[i]]] - p.chosen[p.members[i]]
+    if nearer > 0:
+        for i in range(p.count):
+            p.members[i] = g.opposite[p.members[i]]
+        list_free(g)
+        for at in range(0, p.count * p.width, STRIDE):
+            store(x, at, conj(load(x, at)))
