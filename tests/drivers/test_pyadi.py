@@ -294,7 +294,7 @@ def test_each_settings_file_runs_and_its_device_can_be_muted_after_kill(file, tm
     chips = ["--chip-ids", ",".join(options["chip_ids"])] if "chip_ids" in options else []
     with board(options.get("device", "adar1000"), *chips) as device:
         uri = f"frontend.uri={device.port}"
-        service = Service(tmp_path, uri, "safety.stale_after_s=60")
+        service = Service(tmp_path, uri, "safety.stale_after_s=60", "design.repeatable=true")
         service.flags += ["--config", str(file)]
         with service:
             service.status_when(lambda status: status["frontend"]["muted"])
@@ -308,10 +308,11 @@ def test_each_settings_file_runs_and_its_device_can_be_muted_after_kill(file, tm
             samples = radiated(device.last)
             if "element_map" in options:
                 samples = samples[np.argsort(np.ravel(options["element_map"]))]
-            columns = np.arange(elements) % (8 if elements == 32 else elements)
+            columns = np.arange(elements) % (elements // settings.array.rows)
             field = np.exp(-1j * np.pi * columns * np.sin(np.radians(20))) @ samples
             gain = np.sum(np.abs(field) ** 2) / np.sum(np.abs(samples) ** 2)
-            assert gain > 0.6 * sum(design["mask"])
+            assert gain > 0.4 * elements
+            assert 10 * np.log10(gain) == pytest.approx(design["targets"][0]["gain_db"], abs=0.01)
             service.kill()
         if chips:
             device.obey("hello", "rejected")
