@@ -48,5 +48,5 @@ write_wrapper
 [[ ${1-} == setup ]] && exit
 
 "$python" -m beamctl compile
-(($#)) || set -- tests/beamctl/optimizer tests/arm
+(($#)) || set -- tests/arm tests/beamctl/optimizer
 "$python" -m pytest -q --timeout 0 -p no:cacheprovider "$@"
