@@ -11,6 +11,7 @@ from packaging.utils import canonicalize_name
 
 from beamctl.cli.main import main
 from beamctl.settings import load_settings
+from support.service import Service
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
@@ -41,7 +42,9 @@ def test_the_unit_s_last_command_mutes_the_example_s_device(capsys):
 
 def test_the_example_needs_a_live_tracker_and_its_commented_lines_are_valid(tmp_path):
     example = DEPLOY / "beamctl.toml"
-    assert load_settings(example) == load_settings(None, ["safety.on_stale=mute"])
+    assert load_settings(example) == load_settings(
+        None, ["safety.on_stale=mute", "design.objective=gain"]
+    )
     text = re.sub(r"(?m)^# (?=\w+ = )", "", re.sub(r'driver = "sim".*', "", example.read_text()))
     (tmp_path / "all.toml").write_text(text)
     assert load_settings(tmp_path / "all.toml").realtime.priority == 20
@@ -80,3 +83,16 @@ def test_the_installer_refuses_before_it_writes(tmp_path, words, cause):
     done = subprocess.run([DEPLOY / "install.sh", *own, *words], capture_output=True, text=True)
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
     assert cause in done.stderr
+
+
+def test_the_example_transmits_only_while_a_tracker_speaks(tmp_path):
+    def is_muted(status):
+        return status["mode"] == "muted" and status["frontend"]["muted"]
+
+    service = Service(tmp_path)
+    service.flags += ["--config", str(DEPLOY / "beamctl.toml")]
+    with service:
+        service.status_when(is_muted)
+        (beam,) = service.client.update([20])["targets"]
+        assert beam["gain_db"] > 9
+        service.status_when(is_muted)

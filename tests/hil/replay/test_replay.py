@@ -4,6 +4,7 @@ import shutil
 import numpy as np
 import pytest
 
+from beamctl import Target
 from beamctl.errors import InputError
 from beamctl.recording.reader import Recording, recording_files
 from beamctl_hil.cli.main import main
@@ -111,14 +112,16 @@ def test_another_release_is_held_to_the_tolerance_and_named(flight, replay, monk
 
 def test_a_planar_flight_published_as_factors_replays_exactly(tmp_path, replay):
     settings = ["array.elements=16", "array.rows=4", "design.publish=factor", "design.budget_ms=2"]
-    settings += ["design.repeatable=true", "safety.clock=messages"]
+    settings += ["design.repeatable=true", "safety.clock=messages", "design.objective=gain"]
     with Service(tmp_path, f"recording.directory={tmp_path}/mcap", *settings) as service:
         for step in range(6):
             angles = {"roll_deg": 3 * step, "pitch_deg": -step, "roll_rate_deg_s": 30}
             service.client.send_attitude(90, 2, pitch_rate_deg_s=-10, time_s=step / 10, **angles)
             target = {"azimuth_deg": 100, "elevation_deg": -25, "elevation_rate_deg_s": 1}
-            design = service.client.update([target], frame="ned", time_s=step / 10)
+            beside = Target(70, elevation_deg=-10, need_db=2)
+            design = service.client.update([target, beside], frame="ned", time_s=step / 10)
         service.client.mute()
+    assert [beam["need_db"] for beam in design["targets"]] == [None, 2]
     assert design["factor"].shape[0] == 16
     assert np.diag(design["covariance"]) == pytest.approx(np.array(design["mask"]) / 16)
     code, result = replay(tmp_path / "mcap")
