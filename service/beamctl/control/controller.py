@@ -51,7 +51,9 @@ class Proposal(NamedTuple):
 
 
 # A change to any of these ends a dwell.
-_limits = attrgetter("array.failed", "design.quiet")
+_limits = attrgetter(
+    "array.failed", "design.quiet", "design.max_correlation", "waveform.range_sidelobe_db"
+)
 
 
 class Controller:
@@ -84,7 +86,7 @@ class Controller:
         self._waiting: dict[str, Answer] = {}
         self._unanswered: Answer | None = None
         self._device_faults: tuple[int, ...] = ()
-        self._failures = 0
+        self._failures = self._misses = 0  # In a row: of the solver, and of a limit.
         self._retry_s = math.inf
         self._put_off = False
         try:
@@ -187,10 +189,11 @@ class Controller:
         published = Published(self.counters.designs, job, waveform, design)
         if waveform.broken_limit:
             published = self._in_place_of(published, waveform.broken_limit)
-            self._retry_s = now_s + RETRY_AFTER_S
+            self._misses += 1
+            self._retry_s = now_s + (RETRY_AFTER_S if self._misses > 1 else 0.0)
         elif job.goal is not None:
             self._wisher.aired(job.aims)
-            self._failures, self._aired_s = 0, now_s
+            self._failures, self._misses, self._aired_s = 0, 0, now_s
         if published.job.goal is None:
             self._aired_s = -math.inf
         if job.answers:
@@ -213,6 +216,9 @@ class Controller:
     def stop(self) -> Job:
         """The last job of a service that is ending. Nothing is saved."""
         return self._job(Wish("muted", "the service has stopped"))
+
+    def input_warnings(self, now_s: float) -> list[str]:
+        return self.scene.warnings(now_s) + self._wisher.warnings()
 
     def violation(self, design: Published) -> str | None:
         """Why a design that was published may not be on air now, if it may not."""

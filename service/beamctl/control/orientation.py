@@ -68,8 +68,8 @@ class Orientation:
 
     @property
     def surprise_deg(self) -> float:
-        """The most by which one of the last few samples differed from what the rates foretold."""
-        return max(self._surprises_deg, default=0.0)
+        """How far recent samples have been from what the rates foretold. One jump is left out."""
+        return sorted(self._surprises_deg)[-2] if len(self._surprises_deg) > 1 else 0.0
 
     def has_stopped(self, now_s: float) -> bool:
         """Whether samples came once, and are now stale or well behind their usual pace."""

@@ -14,6 +14,7 @@ from beamctl.settings.model import Settings
 _SHORTEST_WAIT_S = 0.002
 _LEAST_MOVING_BUDGET_MS = 10.0
 _SURPRISE_MARGIN = 1.5
+_MOST_SURPRISE_DEG = 3.0  # A margin for more would leave few limits within reach.
 _all_but_direction = attrgetter("width_deg", "weight", "need_db", "id", "source")
 
 
@@ -90,6 +91,14 @@ class Wisher:
             mode, beams = "track" if self._held else "search", self._held
         return Wish(mode, None, beams, budget_ms, over_limit, self._fence)
 
+    def warnings(self) -> list[str]:
+        if not self._fence or self._scene.orientation.surprise_deg <= _MOST_SURPRISE_DEG:
+            return []
+        return [
+            f"attitude moves over {_MOST_SURPRISE_DEG:g}° unforetold between messages, and regions "
+            "fixed to the world are not protected meanwhile: send it more often, or with rates"
+        ]
+
     def _follow_motion(self, now_s: float) -> float:
         """Set when to look at what moves again, and return the budget for its design.
 
@@ -116,7 +125,7 @@ class Wisher:
         self.due_s = min(self.due_s, orientation.stale_s)
         self.rotation = orientation.at(now_s + lead_s)
         turn_deg = math.hypot(*orientation.rates_deg_s(now_s)) * (lead_s + design.dwell_ms / 1000)
-        turn_deg += _SURPRISE_MARGIN * orientation.surprise_deg
+        turn_deg += _SURPRISE_MARGIN * min(orientation.surprise_deg, _MOST_SURPRISE_DEG)
         step_deg = self._settings.motion.redesign_deg
         self._fence = renewed(self._fence, design.quiet, self.rotation, turn_deg, step_deg)
         return True

@@ -112,7 +112,7 @@ class Reporter:
     def _warnings(self) -> list[str]:
         controller = self._controller
         warnings = [*self._health.warnings(), *controller.warnings]
-        warnings += controller.scene.warnings(self._journal.clock.now_s())
+        warnings += controller.input_warnings(self._journal.clock.now_s())
         if shown := self._controller.in_force:
             warnings += shown.warnings
         if self._writer.error:

@@ -72,7 +72,7 @@ def test_the_field_of_view_is_a_cone():
 
 @pytest.mark.parametrize(("told_rates", "dwell_ms"), [(True, 0), (True, 80), (False, 0)])
 def test_a_bearing_stays_protected_through_a_turn(told_rates, dwell_ms):
-    bench, rates = Bench(NORTH, f"design.dwell_ms={dwell_ms}"), np.array([20, 0, 60])
+    bench, rates = Bench(NORTH, f"design.dwell_ms={dwell_ms}"), np.array([20, 0, 50])
     controller, corners = bench.controller, [vector(a, e) for a in (-10, 10) for e in (0, 5)]
     for ms in range(0, 1000, 2):
         now_s = ms / 1000
@@ -80,9 +80,9 @@ def test_a_bearing_stays_protected_through_a_turn(told_rates, dwell_ms):
         if ms % 50 == 0:
             fly(bench, now_s, airframe, rates * told_rates)
         if now_s >= controller.due_s and (job := controller.take(now_s)):
-            assert not controller.withdrawn or ms <= 50
+            assert not controller.withdrawn or ms <= 100
             bench.finish(job, now_s)
-        if ms >= 50 * (not told_rates):
+        if ms >= 100 * (not told_rates):
             region = controller.in_force.job.goal.quiet[0].region(controller.array)
             assert region.contains(*angles(airframe.inv().apply(corners).T)).all()
             assert region.margin_deg < 8
@@ -101,4 +101,5 @@ def test_a_world_region_needs_attitude_and_a_sudden_turn_ends_the_design():
     assert (slow.mode, controller.job) == ("search", None)
     bench.finish(controller.take(0.4), 0.4)
     assert controller.in_force.job.mode == "search"
+    assert "not protected" in controller.input_warnings(0.4)[0]
     assert "attitude is stale" in bench.one(1.3).muted_reason

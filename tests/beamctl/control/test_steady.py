@@ -26,7 +26,9 @@ def test_updates_and_plain_changes_wait_for_the_dwell(dwelling):
     assert (azimuths(job), job.answers.seq) == ([30], 2)
 
 
-@pytest.mark.parametrize("changes", [{"failed": [14]}, {"quiet": [[40, 50]]}, {"active": 3}])
+@pytest.mark.parametrize(
+    "changes", [{"failed": [14]}, {"quiet": [[40, 50]]}, {"active": 3}, {"range_sidelobe_db": -20}]
+)
 def test_a_failure_or_a_limit_ends_the_dwell(dwelling, changes):
     assert dwelling.set(changes).one(0.1).mode == "track"
 
@@ -48,6 +50,7 @@ def test_codes_that_break_a_limit_are_never_published():
     kept = miss(0.1)
     assert (kept["mode"], kept["doa_seq"], sum(kept["mask"])) == ("track", 7, 10)
     assert (azimuths(bench.controller.in_force.job), "too loud" in kept["warnings"][0]) == ([10], 1)
+    assert bench.controller.due_s == 0.1
     bench.set({"quiet": [[40, 50]]})
     muted = miss(0.2)
     assert (muted["mode"], muted["muted_reason"], sum(muted["mask"])) == ("muted", "too loud", 0)
