@@ -4,6 +4,7 @@ A design is made for one rotation of the array, so each region is widened by a m
 until the next design is on air. The design is safe while the array stays within that margin.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -36,7 +37,8 @@ def renewed(
     fits = last and last.margin_deg <= needed_deg + _SLACK_STEPS * step_deg
     if last and fits and last.holds(rotation, needed_deg):
         return last
-    margin_deg = needed_deg + step_deg
+    # In whole steps, so that the engine can use a region's points again.
+    margin_deg = (math.ceil(needed_deg / step_deg) + 1) * step_deg
     placed = [
         replace(sector, rotation=rotation.inverse, margin_deg=margin_deg)
         if sector.frame == "ned"

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from beamctl.errors import InputError
 from beamctl.model import geometry
-from beamctl.model.directions import Angles, from_sines, paired, sines
+from beamctl.model.directions import Angles, paired, sines
 from beamctl.model.elements import Element
-from beamctl.model.region import Region
+from beamctl.model.region import Region, steps
 from beamctl.values import number, whole
 
 # Power hides between grid points when the step exceeds this, divided by the aperture.
@@ -171,9 +171,8 @@ class Array:
         step = self.step_deg if step_deg is None else step_deg
         if self.sees_elevation:
             return region.sample(step)
-        ends = [from_sines(interval)[0] for interval in region.sine_intervals()]
-        cuts = [Region(first, last, 0, 0) for first, last in ends]
-        return paired(np.concatenate([[], *(cut.sample(step)[0] for cut in cuts)]))
+        ends = [[math.degrees(math.asin(u)) for u in each] for each in region.sine_intervals()]
+        return paired(np.concatenate([[], *(steps(first, last, step) for first, last in ends)]))
 
     def responses(
         self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0

@@ -1,7 +1,8 @@
 """A range of azimuth and elevation, fixed to the array or to the world."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -59,10 +60,7 @@ class Region:
 
         There are none if the whole region is behind the array.
         """
-        inside = self._rings(self.elevation_from_deg, self.elevation_to_deg, step_deg)
-        bands = math.ceil(self.margin_deg / step_deg)
-        rims = [self._outline(self.margin_deg * (n + 1) / bands, step_deg) for n in range(bands)]
-        return angles(self._in_view(np.concatenate([inside, *rims]), step_deg))
+        return angles(self._in_view(_filling(replace(self, rotation=None), step_deg), step_deg))
 
     def sine_intervals(self) -> list[tuple[float, float]]:
         """The intervals of `u`, in order, that a line must keep quiet for the part in front."""
@@ -79,19 +77,11 @@ class Region:
             first = max(math.asin(min(ends)) - margin, -math.pi / 2)
             last = min(math.asin(max(ends)) + margin, math.pi / 2)
             return [(math.sin(first), math.sin(last))]
-        # Every circle of constant u ends in the array's plane, so it meets the part in front only
-        # if it meets that part's edge.
-        edge = self._in_view(self._outline(self.margin_deg, _OUTLINE_STEP_DEG), _OUTLINE_STEP_DEG)
-        if not edge.size:
-            return []
-        off_axis = np.sort(np.arcsin(np.clip(edge[:, 1], -1, 1)))
-        gaps = np.flatnonzero(np.diff(off_axis) > math.radians(3 * _OUTLINE_STEP_DEG))
-        starts, stops = off_axis[np.r_[0, gaps + 1]], off_axis[np.r_[gaps, -1]]
-        return list(zip(np.sin(starts).tolist(), np.sin(stops).tolist(), strict=True))
+        return list(_turned_intervals(self))
 
     def _rings(self, low_deg: float, high_deg: float, step_deg: float) -> Reals:
         """Vectors in the region's frame, on rings of constant elevation."""
-        rings = _steps(low_deg, high_deg, step_deg)
+        rings = steps(low_deg, high_deg, step_deg)
         lengths = self.width_deg * np.cos(np.radians(rings))
         counts = np.ceil(lengths / step_deg - 1e-9).astype(int) + 1
         index = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -102,9 +92,9 @@ class Region:
         """Vectors in the region's frame, on the curve `beyond_deg` outside the bare range."""
         left, right = self.from_deg, self.from_deg + self.width_deg
         low, high = self.elevation_from_deg, self.elevation_to_deg
-        across, upward = _steps(left, right, step_deg), _steps(low, high, step_deg)
+        across, upward = steps(left, right, step_deg), steps(low, high, step_deg)
         beyond = math.radians(beyond_deg)
-        corner = _steps(0, 90, step_deg / max(beyond, 1e-9))
+        corner = steps(0, 90, step_deg / max(beyond, 1e-9))
         # Each piece is azimuths, elevations, and the bearings (from up, clockwise) to step along.
         pieces: list[tuple[ArrayLike, ArrayLike, ArrayLike]] = [
             (across, high, 0.0),
@@ -130,11 +120,39 @@ class Region:
         front[:, 0] = np.maximum(front[:, 0], 0)
         if len(front) == len(turned) and self.width_deg + 2 * self.margin_deg < 180:
             return front
-        around = np.radians(_steps(0, 360, step_deg)[:-1])
+        around = np.radians(steps(0, 360, step_deg)[:-1])
         plane = np.stack([np.zeros_like(around), np.cos(around), np.sin(around)], axis=-1)
         return np.concatenate([front, plane[self.contains(*angles(plane))]])
 
 
-def _steps(first: float, last: float, step: float) -> Reals:
+# A region fixed to the world is sampled anew at each step of a turn, inside a design's budget. So
+# its points in its own frame are kept, and only turned.
+@lru_cache(maxsize=128)
+def _filling(region: Region, step_deg: float) -> Reals:
+    inside = region._rings(region.elevation_from_deg, region.elevation_to_deg, step_deg)
+    bands = math.ceil(region.margin_deg / step_deg)
+    rims = [region._outline(region.margin_deg * (n + 1) / bands, step_deg) for n in range(bands)]
+    return np.concatenate([inside, *rims])
+
+
+@lru_cache(maxsize=128)
+def _edge(region: Region) -> Reals:
+    return region._outline(region.margin_deg, _OUTLINE_STEP_DEG)
+
+
+@lru_cache(maxsize=64)
+def _turned_intervals(region: Region) -> tuple[tuple[float, float], ...]:
+    # Every circle of constant u ends in the array's plane, so it meets the part in front only if
+    # it meets that part's edge.
+    edge = region._in_view(_edge(replace(region, rotation=None)), _OUTLINE_STEP_DEG)
+    if not edge.size:
+        return ()
+    off_axis = np.sort(np.arcsin(np.clip(edge[:, 1], -1, 1)))
+    gaps = np.flatnonzero(np.diff(off_axis) > math.radians(3 * _OUTLINE_STEP_DEG))
+    starts, stops = off_axis[[0, *(gaps + 1)]], off_axis[[*gaps, -1]]
+    return tuple(zip(np.sin(starts).tolist(), np.sin(stops).tolist(), strict=True))
+
+
+def steps(first: float, last: float, step: float) -> Reals:
     """From `first` to `last` inclusive, at most `step` apart."""
     return np.linspace(first, last, math.ceil((last - first) / step - 1e-9) + 1)
