@@ -21,6 +21,7 @@ from beamctl.frontend.interface import Requirements
 from beamctl.frontend.registry import make_driver
 from beamctl.frontend.supervisor import Order, Supervisor
 from beamctl.settings import load_settings
+from beamctl_hil.emulator.iio.descriptions import describe
 from support.frontends import ROOT, board, radiated, random_design, started, until
 from support.service import BEAMCTL, Service, wait_for
 
@@ -133,6 +134,16 @@ def test_tones_that_another_program_starts_are_silenced(drive):
         driven.transmit(1)
         driven.close()
         wait_for(lambda: driven.device.last["event"] == "muted")
+
+
+def test_tones_on_a_core_that_the_class_does_not_use_are_silenced(tmp_path):
+    (file := tmp_path / "b.xml").write_text(describe("FMComms5").replace("ad9361-A", "ad9361-lpc"))
+    with (
+        board("ad9361", "--description", file) as device,
+        closing(Driven("iio", device, {"device": "ad9361"}, Requirements(2, 2, 6, 64))) as driven,
+    ):
+        driven.mute()
+        assert device.last["event"] == "muted"
 
 
 def test_the_test_tones_of_an_ad9081_are_silenced():

@@ -117,6 +117,10 @@ def applying(setting: str, value: object) -> Iterator[None]:
     """Name the setting whose value the device or pyadi-iio refuses."""
     try:
         yield
+    except KeyError as error:
+        raise InputError(
+            f"the device has no attribute {error} for frontend.{setting}: leave that setting out"
+        ) from None
     except (OSError, ValueError) as error:
         if isinstance(error, OSError) and error.errno not in (errno.EINVAL, errno.ERANGE):
             raise

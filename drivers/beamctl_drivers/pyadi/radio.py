@@ -107,7 +107,16 @@ class IioDriver(PyadiDriver):
         self._radio = self._class(uri=self.uri)
         cleanup.callback(delattr, self, "_radio")
         cleanup.callback(self._radio.tx_destroy_buffer)
-        self._tone_count = len(self._radio.dds_scales or ())
+        # Not pyadi-iio's `dds_scales`, which misses the second DAC core of some radios.
+        self._tones = [
+            channel
+            for device in self._radio.ctx.devices
+            for channel in device.channels
+            if channel.output
+            and "altvoltage" in channel.id
+            and {"raw", "scale"} <= {*channel.attrs}
+        ]
+        cleanup.callback(self._tones.clear)
         return self._radio.ctx
 
     def _configure(self, requirements: Requirements) -> None:
@@ -137,9 +146,10 @@ class IioDriver(PyadiDriver):
     def _check(self) -> None:
         radio = self._radio
         # While a buffer plays, the generators' enables say nothing; their scales must still be 0.
-        enables = [] if self._on_air else _numbers(radio.dds_enabled)
+        names = ("scale",) if self._on_air else ("scale", "raw")
+        tones = [float(tone.attrs[name].value) for tone in self._tones for name in names]
         test_tones = [on for name in self._test_tones for on in _numbers(getattr(radio, name))]
-        if any(_numbers(radio.dds_scales) + enables + test_tones):
+        if any(tones + test_tones):
             raise OSError(f"a tone generator of {self.uri} reads back as on")
         if (wanted_db := self._wanted_attenuation_db()) is not None:
             for name in self._attenuators:
@@ -147,10 +157,11 @@ class IioDriver(PyadiDriver):
                     raise OSError(f"{name} reads back as {gain_db:g} dB, not {-wanted_db:g} dB")
 
     def _mute_steps(self) -> Iterator[Callable[[], object]]:
-        radio, zeros = self._radio, [0] * self._tone_count
-        yield partial(setattr, radio, "dds_scales", zeros)
-        yield radio.tx_destroy_buffer
-        yield partial(setattr, radio, "dds_enabled", zeros)
+        for tone in self._tones:
+            yield partial(setattr, tone.attrs["scale"], "value", "0")
+        yield self._radio.tx_destroy_buffer
+        for tone in self._tones:
+            yield partial(setattr, tone.attrs["raw"], "value", "0")
         for name in self._test_tones:
             yield partial(self._set_all, name, 0)
         yield self._attenuate

@@ -23,7 +23,7 @@ class BadReportError(Exception):
 def plain_report(report: object) -> Report:
     if not isinstance(report, Report):
         raise BadReportError(f"poll returned {report!r:.40}, not a Report")
-    values = []
+    values: list[Any] = []
     for name, default, convert in _CONVERSIONS:
         value = getattr(report, name)
         try:
