@@ -5,10 +5,8 @@ from itertools import islice
 
 _LATE_SHARE = 0.03
 _STEP = 0.02
-_MOST_MARGIN = 0.6
+_MOST_MARGIN = 0.3  # Beyond the usual overhead.
 _LEAST_GRANT = 0.25  # A design that will be late anyway should not be poor as well.
-_STALL = 1.3
-_STALLS_IN_A_ROW = 3
 _WINDOW = 1000
 _RECENT = 7
 
@@ -17,22 +15,27 @@ class Pacer:
     """Keeps back a margin for what follows the engine's deadline: its return, and the encoding.
 
     The margin, a share of the budget, rises a step for each late design and sinks slowly for each
-    prompt one. It settles where `_LATE_SHARE` of them are late.
+    prompt one. It settles where `_LATE_SHARE` of them are late. A design later than any margin
+    could help was stalled, and is ignored, so that a busy machine does not cost the whole budget.
     """
 
     def __init__(self) -> None:
         self._margin = 0.05
-        self._stalls = 0
+        self._overhead = 0.0  # The running median of the time past the deadline, as a share.
+        self._deadline_ms = 0.0
 
     def grant_ms(self, budget_ms: float, spent_ms: float) -> float:
-        return max(budget_ms * (1 - self._margin) - spent_ms, budget_ms * _LEAST_GRANT)
+        grant_ms = max(budget_ms * (1 - self._margin) - spent_ms, budget_ms * _LEAST_GRANT)
+        self._deadline_ms = spent_ms + grant_ms
+        return grant_ms
 
     def learn(self, budget_ms: float, solve_ms: float) -> None:
-        self._stalls = self._stalls + 1 if solve_ms > budget_ms * _STALL else 0
-        if 0 < self._stalls < _STALLS_IN_A_ROW:
-            return  # No margin covers a stall. But if all are this late, it is the overhead.
-        step = _STEP * ((solve_ms > budget_ms) - _LATE_SHARE)
-        self._margin = min(max(self._margin + step, _STEP), _MOST_MARGIN)
+        more = solve_ms - self._deadline_ms > self._overhead * budget_ms
+        self._overhead = min(max(self._overhead + (_STEP if more else -_STEP), 0.0), 1.0)
+        most = _MOST_MARGIN + self._overhead
+        if solve_ms <= budget_ms * (1 + most):
+            step = _STEP * ((solve_ms > budget_ms) - _LATE_SHARE)
+            self._margin = min(max(self._margin + step, _STEP), most, 1 - _LEAST_GRANT)
 
 
 class Percentiles:

@@ -51,9 +51,11 @@ def test_the_pacer_learns_an_overhead_of_half_the_budget_but_not_a_stall():
     for _ in range(200):
         pacer.learn(0.25, total_ms := pacer.grant_ms(0.25, 0) + 0.125)
     assert 0.23 < total_ms < 0.26
-    before_ms = pacer.grant_ms(0.25, 0)
-    pacer.learn(0.25, 5.0)
-    assert pacer.grant_ms(0.25, 0) == before_ms
+
+    pacer = Pacer()
+    for n in range(500):
+        pacer.learn(10, pacer.grant_ms(10, 0) + (20 if n % 10 < 4 else 0.1))
+    assert pacer.grant_ms(10, 0) > 9.5
 
 
 def test_state_is_written_with_its_version_and_read_back(tmp_path):
