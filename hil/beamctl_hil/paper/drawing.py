@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from beamctl.export.figure import new_figure
-from beamctl.export.merit import fine_grid_deg
+from beamctl.export.radiation import horizon_deg
 from beamctl.model.results import Design
 from beamctl_hil.paper.lab import METHODS
 
@@ -56,7 +56,7 @@ def draw_patterns(axes: "Axes", designs: Mapping[str, Design]) -> None:
 
 
 def draw_pattern(axes: "Axes", design: Design, **look: Any) -> None:
-    azimuth_deg = fine_grid_deg(design)
+    azimuth_deg = horizon_deg(design.problem.array)
     pattern = design.problem.array.pattern(design.covariance, azimuth_deg)
     axes.plot(azimuth_deg, pattern / design.alpha, **look)
 

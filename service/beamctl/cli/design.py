@@ -29,16 +29,18 @@ def run(args: argparse.Namespace) -> int:
     if args.calibration is not None:
         calibration = read_calibration(args.calibration, request["elements"])
         request |= {"gains": calibration.gains, "phase_errors_deg": calibration.phases_deg}
-    _check_outputs(args)
+    options = _check_outputs(args)
 
     progress = Progress()
-    if load_cached(*parts_for(Options(1, request.get("method", "cyclic")))):
+    if load_cached(*parts_for(options)):
         progress.tell("compiling the solver, once; `beamctl compile` does this ahead of time")
     limit = "" if args.budget_ms else " (--budget-ms limits it)"
     with progress.during(f"searching{limit}"):
         result = design(**request, progress=_ProofProgress(progress))
     with progress.during("making the codes"):
-        waveform = synthesize(result, args.length, args.phase_bits)
+        waveform = synthesize(
+            result, args.length, args.phase_bits, range_sidelobe_db=args.range_sidelobe_db
+        )
 
     for warning in result.warnings + waveform.warnings:
         warn(warning)
@@ -61,39 +63,47 @@ def run(args: argparse.Namespace) -> int:
 def _request(args: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given and that `beamctl.design` takes under the same name."""
     known = inspect.signature(design).parameters.keys() - {"width_deg"}  # Each target has its own.
-    request = {name: v for name, v in vars(args).items() if name in known and v is not None}
+    request = {name: v for name, v in vars(args).items() if name in known and v not in (None, [])}
     quiet = [sector("--quiet", text) for text in args.quiet]
     return request | {"elements": _elements(args), "targets": _targets(args), "quiet": quiet}
 
 
 def _elements(args: argparse.Namespace) -> int:
-    listed = len(args.positions_wavelengths or args.mask or ()) or DEFAULT_ELEMENTS
-    return whole(2, MAX_ELEMENTS)("elements", listed if args.elements is None else args.elements)
+    listed = args.positions_wavelengths or args.positions_m or args.mask or range(DEFAULT_ELEMENTS)
+    return whole(2, MAX_ELEMENTS)(
+        "elements", len(listed) if args.elements is None else args.elements
+    )
 
 
 def _targets(args: argparse.Namespace) -> list[Target]:
-    """With no targets, a stand-in checks the widths and weights all the same."""
-    count, azimuths_deg = len(args.targets), args.targets or (0.0,)
-    columns = []
-    for flag, values in (
-        ("--width", args.width_deg),
-        ("--weights", args.weights),
-        ("--sigma-deg", args.sigma_deg),
+    """With no targets, a stand-in checks the other flags all the same."""
+    columns = {"azimuth_deg": args.targets or (0.0,)}
+    count = len(columns["azimuth_deg"])
+    for name, flag, values in (
+        ("elevation_deg", "--elevations", args.elevations_deg),
+        ("width_deg", "--width", args.width_deg),
+        ("weight", "--weights", args.weights),
+        ("sigma_deg", "--sigma-deg", args.sigma_deg),
+        ("need_db", "--need-db", args.need_db),
     ):
-        if len(values) not in (1, len(azimuths_deg)):
-            raise InputError(f"{flag} has {len(values)} values for {count} targets")
-        columns.append(values * len(azimuths_deg) if len(values) == 1 else values)
-    return [Target(*row) for row in zip(azimuths_deg, *columns, strict=True)][:count]
+        if values is not None:
+            if len(values) not in (1, count):
+                raise InputError(f"{flag} has {len(values)} values for {len(args.targets)} targets")
+            columns[name] = values * (count // len(values))
+    targets = [Target(**{name: each[k] for name, each in columns.items()}) for k in range(count)]
+    return targets[: len(args.targets)]
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
+def _check_outputs(args: argparse.Namespace) -> Options:
     """Refuse before the search what would otherwise fail after it."""
-    Options(active=1, length=args.length, phase_bits=args.phase_bits)
+    names = ("objective", "method", "length", "phase_bits", "range_sidelobe_db")
+    options = Options(1, **{name: v for name in names if (v := getattr(args, name)) is not None})
     number(1, sigmf.MAX_SAMPLE_RATE_HZ)("sample_rate_hz", args.sample_rate_hz)
     for path in args.out:
         formats.check_destination(path)
     for path in args.plot:
         figure.check_destination(path)
+    return options
 
 
 class _ProofProgress:

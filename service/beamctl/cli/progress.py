@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _TERMINAL_PERIOD_S, _LOG_PERIOD_S = 0.2, 2.0
-_PATIENCE_S = 1.5
+_TERMINAL_PATIENCE_S, _LOG_PATIENCE_S = 1.0, 5.0
 _ERASE_LINE = "\r\x1b[K"
 
 
@@ -49,10 +49,11 @@ class Progress:
     def during(self, work: str) -> Iterator[None]:
         """Show how long `work` has run, whenever nothing else has been shown for a while."""
         started_s, done = self._now_s(), threading.Event()
+        patience_s = _TERMINAL_PATIENCE_S if self._terminal else _LOG_PATIENCE_S
 
         def tick() -> None:
             while not done.wait(self._period_s):
-                if (now_s := self._now_s()) - max(self._advanced_s, started_s) >= _PATIENCE_S:
+                if (now_s := self._now_s()) - max(self._advanced_s, started_s) >= patience_s:
                     self.show(f"  {work}: {_duration(now_s - started_s)} so far")
 
         (ticker := threading.Thread(target=tick, daemon=True)).start()

@@ -7,30 +7,15 @@ import sys
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 from beamctl.cli import connection
+from beamctl.cli.target_file import TARGET_NUMBERS, read_updates
 from beamctl.client import Client
 from beamctl.errors import BeamctlError, InputError
-from beamctl.files.columns import Column
-from beamctl.files.table import Row, read_table
-from beamctl.files.text import printable, warn
-from beamctl.files.times import TIME, read_times
-from beamctl.model.limits import MAX_TARGETS
-from beamctl.protocol.inbound import name, parse_target
+from beamctl.files.text import printable
+from beamctl.protocol.inbound import name
 from beamctl.protocol.wire import Message
-from beamctl.values import Refusal
 
-_AZIMUTH = Column("azimuth_deg", ("az", "azim"))
-_ID = Column("id", ("track_id", "target_id", "track", "target"))
-_OPTIONAL = (
-    Column("width_deg", ("beam_width",)),
-    Column("weight"),
-    Column("sigma_deg", ("std", "azimuth_sigma", "az_sigma", "azimuth_std", "az_std")),
-    Column("rate_deg_s", ("azimuth_rate", "az_rate", "angular_rate")),
-)
-_TARGET_NUMBERS = [column.name for column in _OPTIONAL]
-_SAME_LOOK_S = 0.005
 _PROGRESS_PERIOD_S = 5.0
 
 
@@ -38,12 +23,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE.csv",
-        help=f"columns time_s, id and azimuth_deg; optionally {', '.join(_TARGET_NUMBERS)}",
+        help=f"columns time_s, id and azimuth_deg; optionally {', '.join(TARGET_NUMBERS)}, frame",
     )
     parser.add_argument(
         "--speed", type=float, default=1.0, metavar="X", help="play X times as fast (default: 1)"
     )
     parser.add_argument("--source", default="send", help="the source's name (default: send)")
+    parser.add_argument(
+        "--frame",
+        choices=("array", "ned"),
+        help="for rows that give none; in ned, azimuth is from north (default: array)",
+    )
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
     connection.add_arguments(parser)
 
@@ -51,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not args.speed >= 1e-6:
         raise InputError(f"--speed must be above 0, not {args.speed:g}")
-    updates = read_updates(args.file)
+    updates = read_updates(args.file, args.frame)
     tally = _Tally(name("--source", args.source))
     with connection.connect(args) as client:
         client.wait_for_service()
@@ -63,62 +53,6 @@ def run(args: argparse.Namespace) -> int:
         finally:
             print(json.dumps(tally.summary()) if args.json else _in_words(tally.summary()))
     return 0
-
-
-def read_updates(path: str) -> list[tuple[float, list[Message]]]:
-    """Each time in the file with its targets, in order of time."""
-    updates: dict[float, list[Message]] = {}
-    rows = read_table(path, [TIME, _AZIMUTH], [_ID, *_OPTIONAL])
-    for row, time_s in zip(rows, read_times(rows), strict=True):
-        targets = updates.setdefault(time_s, [])
-        # A row with a time alone stands for an empty list.
-        if any(row.text(column) for column in ("id", "azimuth_deg", *_TARGET_NUMBERS)):
-            targets.append(_target(row))
-        if len(targets) > MAX_TARGETS:
-            raise row.error(f"there are more than {MAX_TARGETS} targets at time_s {time_s:g}")
-    if not updates:
-        raise InputError(f"{path}: has no rows")
-    ordered = sorted(updates.items())
-    if rows.ignored:
-        warn(rows.ignored_warning())
-    if staggered := _staggered(ordered):
-        warn(
-            f"{path}: the targets at time_s {staggered[0]:.13g} and {staggered[1]:.13g} look like "
-            "one list, but each time replaces the whole list; give the rows of a list one time"
-        )
-    return ordered
-
-
-def _staggered(updates: Sequence[tuple[float, list[Message]]]) -> tuple[float, float] | None:
-    """The first two times whose tracks differ wholly, and take turns or all but coincide."""
-    ids = [{target.get("id") for target in targets} for _, targets in updates]
-    last_seen = {each: index for index, named in enumerate(ids) for each in named}
-    spans = list(pairwise(time_s for time_s, _ in updates))
-    longest_s = max((after_s - before_s for before_s, after_s in spans), default=0)
-    for index, (before_s, after_s) in enumerate(spans):
-        before, after = ids[index : index + 2]
-        close = after_s - before_s <= _SAME_LOOK_S
-        if before == after == {None}:
-            if close and after_s - before_s < longest_s / 10:
-                return before_s, after_s
-        elif before and after and before.isdisjoint(after):
-            returns = any(last_seen[each] > index for each in before)
-            if close or returns:
-                return before_s, after_s
-    return None
-
-
-def _target(row: Row) -> Message:
-    target = {
-        "azimuth_deg": row.number("azimuth_deg"),
-        "id": row.text("id") or None,
-        **{column: row.optional_number(column) for column in _TARGET_NUMBERS},
-    }
-    try:
-        parse_target(target)
-    except Refusal as refusal:
-        raise row.error(str(refusal)) from None
-    return {key: value for key, value in target.items() if value is not None}
 
 
 @dataclass
@@ -194,7 +128,8 @@ def _play(
     started_s = told_s = time.monotonic()
     for seq, (time_s, targets) in enumerate(updates, 1):
         tally.listen(client, started_s + (time_s - first_s) / speed - time.monotonic())
-        client.send(targets, source=tally.source, seq=seq, time_s=time_s)
+        frame = targets[0].get("frame") if targets else None
+        client.send(targets, frame=frame, source=tally.source, seq=seq, time_s=time_s)
         tally.updates, tally.targets = seq, tally.targets + len(targets)
         if time.monotonic() - told_s >= _PROGRESS_PERIOD_S:
             told_s = time.monotonic()

@@ -12,9 +12,11 @@ import numpy as np
 
 from beamctl.errors import InputError
 from beamctl.export import sigmf
-from beamctl.export.merit import Report, check_pair, radiated, report
+from beamctl.export.merit import Report, check_pair, even_power, fits_a_shape, report
+from beamctl.export.radiation import Radiation
 from beamctl.files.atomic import check_writable, write_atomic
 from beamctl.files.text import suffix_of
+from beamctl.model.directions import hemisphere
 from beamctl.model.results import Design, Waveform
 
 FORMAT_VERSION = 1
@@ -73,28 +75,40 @@ def check_destination(path: str | Path) -> None:
 def describe(design: Design, waveform: Waveform | None, figures: Report) -> Fields:
     """The fields that JSON, NumPy and MATLAB files share."""
     array, goal = design.problem.array, design.problem.goal
+    regions = [sector.region(array) for sector in goal.quiet]
     fields: Fields = {
         "format_version": FORMAT_VERSION,
+        "objective": design.problem.objective,
         "method": design.method,
         "stop": design.stop,
         "mask": design.mask,
         "covariance": design.covariance,
         "alpha": design.alpha,
         "cost": design.cost,
-        "relative_error": design.relative_error,
+        "relative_error": design.relative_error if fits_a_shape(design) else None,
+        "spread": design.spread,
         "solve_ms": design.solve_ms,
         "warnings": np.array(design.warnings + (waveform.warnings if waveform else ()), dtype=str),
         "positions_wavelengths": np.array(array.positions_wavelengths, dtype=float),
         "mirrored": array.mirrored,
         "power": array.power,
         "element_gains": array.amplitudes,
+        "element_pattern": array.element.describe() if array.element else "ideal",
         "failed": np.array(array.failed, dtype=int),
         "widths_deg": np.array([beam.width_deg for beam in goal.beams], dtype=float),
         "weights": np.array([beam.weight for beam in goal.beams], dtype=float),
+        "needs_db": np.array([beam.need_db for beam in goal.beams], dtype=float),
         "cross_weight": goal.cross_weight,
         "quiet": np.reshape([(s.from_deg, s.to_deg, s.weight) for s in goal.quiet], (-1, 3)),
+        "quiet_elevations_deg": np.reshape(
+            [(each.elevation_from_deg, each.elevation_to_deg) for each in regions], (-1, 2)
+        ),
+        "quiet_max_db": np.array([sector.max_db for sector in goal.quiet], dtype=float),
         "search_floor": goal.search_floor,
         **vars(figures),
+        "limits": np.array([limit.name for limit in figures.limits], dtype=str),
+        "limits_asked": np.array([limit.asked for limit in figures.limits], dtype=float),
+        "limits_reached": np.array([limit.reached for limit in figures.limits], dtype=float),
     }
     if design.lower_bound is not None:
         fields["lower_bound"] = design.lower_bound
@@ -117,14 +131,23 @@ def to_json(fields: Fields) -> str:
 def _sampled(design: Design, waveform: Waveform | None) -> Fields:
     """Enough to work the cost out again with no knowledge of how the goal was laid on the grid."""
     problem, array = design.problem, design.problem.array
-    return {
-        "grid_deg": array.grid_deg,
-        "pattern": array.pattern(design.covariance, array.grid_deg),
-        "grid_gain_db": array.gain_db(radiated(design, waveform), array.grid_deg),
-        "desired": problem.desired,
-        "grid_weights": problem.weights,
-        "pair_weights": problem.pair_weights,
-    } | ({} if waveform is None else {"samples": waveform.samples})
+    if fits_a_shape(design) or not array.planar:
+        directions = problem.grid.azimuth_deg, problem.grid.elevation_deg
+    else:
+        directions = hemisphere(max(array.step_deg, 1.0))[:2]
+    fields: Fields = {
+        "grid_deg": directions[0],
+        "grid_elevation_deg": directions[1],
+        "pattern": even_power(design) * 10 ** (Radiation(design, None).gain_db(*directions) / 10),
+        "grid_gain_db": Radiation(design, waveform).gain_db(*directions),
+        "target_steering": problem.target_steering,
+    }
+    if fits_a_shape(design):
+        fields["desired"], fields["grid_weights"] = problem.desired, problem.weights
+        fields["pair_weights"] = problem.pair_weights
+        if array.directional:
+            fields["grid_steering"] = problem.grid.steering
+    return fields | ({} if waveform is None else {"samples": waveform.samples})
 
 
 def _compensated(design: Design, waveform: Waveform) -> Waveform:
@@ -140,6 +163,8 @@ def _plain(value: Any) -> Any:
         return {"re": value.real.tolist(), "im": value.imag.tolist()}
     if isinstance(value, float) and not math.isfinite(value):
         return None
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and np.isnan(value).any():
+        return [_plain(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
@@ -162,11 +187,17 @@ def _encode_mat(fields: Fields) -> bytes:
         name: array.astype(float) if array.dtype.kind in "iu" else array
         for name, array in _arrays(fields).items()
     }
-    # Octave cuts a string short by each extra byte of its UTF-8.
-    arrays["warnings"] = np.array([words.translate(_ASCII) for words in fields["warnings"]], object)
+    for name in ("warnings", "limits"):
+        arrays[name] = np.array([_ascii(words) for words in fields[name]], object)
+    arrays["element_pattern"] = _ascii(fields["element_pattern"])
     buffer = io.BytesIO()
     savemat(buffer, arrays, oned_as="column")
     return buffer.getvalue()
+
+
+def _ascii(words: str) -> str:
+    """Octave cuts a string short by each extra byte of its UTF-8."""
+    return words.translate(_ASCII).encode("ascii", "replace").decode()
 
 
 _ENCODERS: dict[str, Callable[[Fields], bytes]] = {

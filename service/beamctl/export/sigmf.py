@@ -53,9 +53,14 @@ def _describe(design: Design, waveform: Waveform, sample_rate_hz: float) -> dict
         "core:description": "One period of a MIMO radar's transmit waveform",
         "core:recorder": "beamctl",
         "core:extensions": [_EXTENSION],
+        "beamctl:objective": design.problem.objective,
         "beamctl:mask": design.mask.tolist(),
         "beamctl:positions_wavelengths": list(array.positions_wavelengths),
         "beamctl:mirrored": array.mirrored,
+        "beamctl:element_pattern": array.element.describe() if array.element else "ideal",
+        "beamctl:targets_deg": design.problem.target_deg.tolist(),
+        "beamctl:targets_elevation_deg": design.problem.target_elevation_deg.tolist(),
+        "beamctl:gain_db": list(waveform.gain_db),
         "beamctl:power": waveform.power,
         "beamctl:phase_bits": waveform.phase_bits,
         "beamctl:cost": design.cost,
@@ -78,7 +83,7 @@ def _collection(
     files: dict[str, bytes] = {}
     streams = []
     for element, row in enumerate(samples):
-        stream = f"{name}-{element:03}"
+        stream = f"{name}-{element:0{max(len(str(len(samples) - 1)), 3)}}"
         own = {"core:collection": name, "beamctl:element": element}
         files |= _recording(stream, row[None], fields | own)
         digest = hashlib.sha512(files[f"{stream}.sigmf-meta"]).hexdigest()

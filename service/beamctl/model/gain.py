@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from beamctl.model.directions import Angles, cone, from_sines, sines
+from beamctl.model.directions import Angles
 from beamctl.model.goal import Beam
 from beamctl.model.on_air import watch_quiet
 from beamctl.model.problem import Problem
@@ -134,21 +134,9 @@ class GainProblem(Problem):
         return self.array.steering(*directions) / self.array.ideal_amplitude
 
     def _within_beam(self, beam: Beam) -> Angles:
-        """Rings of a cone; on a line, the arc of it that passes through the array's axis."""
-        reach = math.radians(beam.width_deg / 2)
-        cells = reach * max(self.array.spans_wavelengths)
-        if self.array.planar:
-            rings = min(math.ceil(cells / 0.2), 16)
-            parts = [
-                cone(beam.azimuth_deg, beam.elevation_deg, beam.width_deg * k / rings, 1 + 15 * k)
-                for k in range(rings + 1)
-            ]
-            return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
-        (u,), (v,) = sines(beam.azimuth_deg, beam.elevation_deg)
-        middle = math.asin(u)
-        ends = max(middle - reach, -math.pi / 2), min(middle + reach, math.pi / 2)
-        arc = np.linspace(*ends, 1 + 2 * min(math.ceil(cells / 0.1), 500))
-        return from_sines(np.sin(arc), v * np.cos(arc) / (math.cos(middle) + 1e-12))
+        cells = math.radians(beam.width_deg / 2) * max(self.array.spans_wavelengths)
+        step, most = (0.2, 16) if self.array.planar else (0.1, 500)
+        return beam.directions(self.array, min(math.ceil(cells / step), most))
 
 
 def _gains(steering: _Matrix, shape: _Matrix) -> NDArray[np.float64]:

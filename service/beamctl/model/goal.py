@@ -3,9 +3,12 @@
 import math
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 
+import numpy as np
+
 from beamctl.errors import InputError
 from beamctl.model.array import Array
 from beamctl.model.attitude import Rotation
+from beamctl.model.directions import Angles, cone, from_sines, sines
 from beamctl.model.limits import LEAST_WEIGHT, MAX_QUIET_SECTORS, MAX_TARGETS, MAX_WEIGHT
 from beamctl.model.region import Region
 from beamctl.values import check_count, check_fields, choice, declare, number
@@ -59,6 +62,20 @@ class Beam:
     source: str = field(default="", compare=False)
     elevation_deg: float = 0.0
     need_db: float | None = None
+
+    def directions(self, array: Array, steps: int) -> Angles:
+        """Rings of its cone, `steps` of them out to the edge. On a line, the arc of the cone that
+        passes through the array's axis."""
+        at = self.azimuth_deg, self.elevation_deg
+        if array.planar:
+            rings = [cone(*at, self.width_deg * k / steps, 1 + 15 * k) for k in range(steps + 1)]
+            azimuth, elevation = np.hstack(rings)
+            return azimuth, elevation
+        (u,), (v,) = sines(*at)
+        middle, reach = math.asin(u), math.radians(self.width_deg / 2)
+        ends = max(middle - reach, -math.pi / 2), min(middle + reach, math.pi / 2)
+        arc = np.linspace(*ends, 1 + 2 * steps)
+        return from_sines(np.sin(arc), v * np.cos(arc) / (math.cos(middle) + 1e-12))
 
 
 @dataclass(frozen=True, slots=True)

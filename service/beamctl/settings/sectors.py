@@ -7,7 +7,7 @@ from beamctl.model.goal import QuietSector
 from beamctl.model.limits import MAX_QUIET_SECTORS
 from beamctl.values import Refusal, list_of, record
 
-_IN_ORDER = ("from_deg", "to_deg", "weight")
+_IN_ORDER = ("from_deg", "to_deg", "weight", "max_db")
 
 
 def sectors(name: str, value: Any) -> tuple[QuietSector, ...]:
@@ -30,7 +30,7 @@ def sector(name: str, value: Any) -> QuietSector:
 
 
 def _from_text(text: str) -> dict[str, Any]:
-    """`FROM:TO[:WEIGHT]`, then any `:KEY=VALUE`. `elevation_deg=LOW..HIGH` gives both ends."""
+    """`FROM:TO[:WEIGHT[:MAX_DB]]`, then any `:KEY=VALUE`. `elevation_deg=LOW..HIGH` gives both ends."""
     parts = [part.strip() for part in text.lower().split(":")]
     numbers = [float(part) for part in parts if "=" not in part]
     table: dict[str, Any] = dict(zip(_IN_ORDER[: max(len(numbers), 2)], numbers, strict=True))

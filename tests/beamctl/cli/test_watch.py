@@ -1,4 +1,5 @@
 import fcntl
+import itertools
 import json
 import os
 import re
@@ -164,6 +165,35 @@ def test_a_pipe_gets_plain_text_and_numba_is_never_imported(service):
     assert "\x1b" not in done.stdout
     assert "numpy" in done.stderr
     assert "numba" not in done.stderr
+
+
+def test_a_planar_array_shows_both_angles_and_its_face(tmp_path):
+    settings = "array.elements=64 array.rows=8 array.active=32 array.failed=[2] "
+    settings += "design.objective=gain design.publish=factor safety.stale_after_s=3600 "
+    settings += "design.quiet=-70:-50:elevation_deg=20..50"
+    rows = "time_s,id,az_deg,el_deg,need_db,frame\n0,a,130,-30,20,ned"
+    (tmp_path / "rows.csv").write_text(rows)
+    view = View()
+    with Service(tmp_path, *settings.split()) as service:
+        service.client.send_attitude(90)
+        wait_for(lambda: service.client.status()["attitude"])
+        assert main(["send", str(tmp_path / "rows.csv"), *service.flags]) == 0
+        view.take("design", service.client.update([]), 0)
+        view.take("status", service.client.status(), 0)
+    lines = text_of(frame(view, 0, 79, 24, ASCII))
+    chart = [line for line in lines if line.startswith((" ", "over dB"))]
+    row, line = next((row, line) for row, line in enumerate(chart[1:-1]) if "^" in line)
+    assert (row, line.index("^")) == (int(120 / 180 * (len(chart) - 2)), 8 + int(130 / 180 * 53))
+    assert "#^#" in line
+    assert "~" in chart[4][8:22]
+    marks = ["x" if m == 2 else ".#"[on] for m, on in enumerate(view.design["mask"])]
+    assert "".join(line[64:].replace(" ", "") for line in chart) == "".join(marks)
+    assert "element 0 top left" in "".join(lines)
+    assert "a +40.0/-30.0 +1" in "".join(lines)
+    for columns, rows in itertools.product((1, 24, 48, 250), (3, 12, 13, 14, 70)):
+        lines = text_of(frame(view, 0, columns, rows, UNICODE))
+        assert len(lines) <= rows
+        assert max(map(len, lines)) <= columns
 
 
 def test_ctl_set_shows_what_it_changed(service, capsys):

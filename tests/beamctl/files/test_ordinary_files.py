@@ -43,6 +43,11 @@ def test_targets_are_converted(file, text, capsys):
     ("text", "cause"),
     [
         ("time_s,az_deg,rate_dps,az_rate_dps\n0,1,5,6", "two columns give rate_deg_s, as 5 and 6"),
+        (
+            "time_s,az_deg,frame\n0,1,ned\n0,2,",
+            "line 3: the targets at time_s 0 are not all in one",
+        ),
+        ("time_s,az_deg,frame\n0,1,enu", "line 2: frame cannot be 'enu'"),
         ("time_s,az_deg,rate\n0,1,5", "has no unit: add it to the header 'rate'"),
         ("time_s,az_deg\n01/05/2026 10:00,1", "is not a date like"),
         ("time_s,az_deg\n2026-05-01T10:00Z,1\n5,1", "is a number, but on line 2 it is a date"),

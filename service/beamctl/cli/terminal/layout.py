@@ -3,18 +3,21 @@
 import textwrap
 from collections.abc import Sequence
 from datetime import timedelta
-from itertools import chain
+from itertools import chain, zip_longest
 
-from beamctl.cli.terminal import pattern
+from beamctl.cli.terminal.face import element_zero, face
+from beamctl.cli.terminal.pattern import Pattern
 from beamctl.cli.terminal.text import Glyphs, Line, Span, Style, cells, fit
 from beamctl.cli.terminal.view import View
 from beamctl.files.text import printable
+from beamctl.model.array import Array
 from beamctl.protocol.wire import Message
 
 _LABEL_COLUMNS = 10
 _GAUGE_CELLS = 10
-_CHART_ROWS = range(4, 23)
+_CHART_ROWS = range(5, 23)
 _LEAST_CHART_COLUMNS = 24
+_MOST_MASK_ROWS = 4
 _MODE_STYLES: dict[str, Style] = {"track": "good", "search": "warn", "muted": "bad"}
 _LINK_STYLES: dict[str, Style] = {"up": "good", "connecting": "warn"}
 _DEVICE_STATES = {True: "muted", False: "on air", None: "state unknown"}
@@ -43,17 +46,18 @@ def _body(
     above = [_headline(status), _frontend(status), _latency(status, columns, glyphs)]
     above += _antenna(status)
     targets: list[Line] = []
-    if design is not None:
-        above += _mask(status, design, columns, glyphs)
+    pattern = Pattern(status, design) if design else None
+    if design and pattern:
+        above += _mask(pattern.array, design["mask"], columns, glyphs)
     # Warnings and targets share what is left, and each says what it had no room for.
     free_rows = rows - len(above)
     warnings = _warnings(status, columns, max(free_rows // 2, 1))
-    if design is not None and any(design["mask"]):
-        targets = _targets(status, design, columns, max(free_rows - len(warnings), 1), glyphs)
+    if design and pattern and any(design["mask"]):
+        targets = _targets(pattern, columns, max(free_rows - len(warnings), 1), glyphs)
     rejects = _rejects(view, status, now_s)
     below = [*targets, _sources(status), *rejects]
     above[1:1] = warnings
-    if design is None or not targets:
+    if not (design and pattern and targets):
         return above + below
     # Older rejects give way to the chart, down to half of the screen.
     spare_rows = rows - len(above) - len(below)
@@ -61,8 +65,26 @@ def _body(
         max(spare_rows, min(rows // 2, spare_rows + len(rejects) - 2)), _CHART_ROWS[-1]
     )
     if chart_rows in _CHART_ROWS and columns >= _LEAST_CHART_COLUMNS:
-        above += pattern.chart(status, design, columns, chart_rows, glyphs)
+        above += _chart(pattern, design["mask"], columns, chart_rows, glyphs)
     return above + below
+
+
+def _chart(
+    pattern: Pattern, mask: Sequence[int], columns: int, rows: int, glyphs: Glyphs
+) -> list[Line]:
+    """A planar array's face stands to the right of its pattern."""
+    if not pattern.array.planar or columns < 2 * _LEAST_CHART_COLUMNS:
+        return pattern.chart(columns, rows, glyphs)
+    marks = face(pattern.array, mask, columns * 2 // 5 + 1, rows, glyphs)
+    left = columns - len(marks[0]) - 2
+    return [
+        [*line, Span(" " * (left + 2 - cells(line, glyphs))), *beside]
+        for line, beside in zip_longest(
+            (fit(line, left, glyphs) for line in pattern.chart(left, rows, glyphs)),
+            marks,
+            fillvalue=Line(),
+        )
+    ]
 
 
 def _row(label: str, *spans: Span) -> Line:
@@ -119,36 +141,37 @@ def _antenna(status: Message) -> list[Line]:
     ]
 
 
-def _mask(status: Message, design: Message, columns: int, glyphs: Glyphs) -> list[Line]:
-    mask, failed = design["mask"], status["array"]["failed"]
+def _mask(array: Array, mask: Sequence[int], columns: int, glyphs: Glyphs) -> list[Line]:
+    """A line's elements in order or, if they are too many, as its face."""
     marks = [Span(glyphs.on, "beam") if on else Span(glyphs.off, "dim") for on in mask]
-    for element in failed:
+    for element in array.failed:
         marks[element] = Span("x", "bad")
     step = max(columns - _LABEL_COLUMNS, 1)
-    lines = [_row("" if i else "mask", *marks[i : i + step]) for i in range(0, len(marks), step)]
-    lines[-1].append(Span(f"  {sum(mask)} of {len(mask)} on"))
-    if failed:
-        lines[-1].append(Span(f"  failed {','.join(map(str, failed))}", "bad"))
-    return lines
+    if array.planar:
+        marks = []
+    elif len(marks) > _MOST_MASK_ROWS * step:
+        (marks,) = face(array, mask, step, 1, glyphs)
+    entries = [marks[i : i + step] for i in range(0, len(marks), step)]
+    entries.append([Span("  " * bool(marks) + f"{sum(mask)} of {len(mask)} on")])
+    if array.failed:
+        entries.append([Span(f"  failed {','.join(map(str, array.failed))}", "bad")])
+    entries.append([Span(f"  {element_zero(array)}", "dim")])
+    return _flow("mask", entries, columns, len(entries), glyphs)
 
 
-def _targets(
-    status: Message, design: Message, columns: int, rows: int, glyphs: Glyphs
-) -> list[Line]:
-    targets = design["targets"]
-    if not targets:
+def _targets(pattern: Pattern, columns: int, rows: int, glyphs: Glyphs) -> list[Line]:
+    if not pattern.targets:
         return [_row("targets", Span("none"))]
-    gains_db = pattern.gain_db(status, design, [target["azimuth_deg"] for target in targets])
     entries = []
-    for target, gain_db in zip(targets, gains_db, strict=True):
+    for target in pattern.targets:
         name = "" if target["id"] is None else f"{target['id']!s:.12} "
-        gain_db = gain_db if target.get("gain_db") is None else target["gain_db"]
-        entries.append(
-            [
-                Span(f"{name}{target['azimuth_deg']:+.1f}", "beam"),
-                Span(f" {gain_db:+.1f} dB  ", "warn" if gain_db < 0 else "plain"),
-            ]
+        raised = pattern.array.planar or target["elevation_deg"]
+        at = f"{target['azimuth_deg']:+.1f}" + (
+            f"/{target['elevation_deg']:+.1f}" if raised else ""
         )
+        gain_db = pattern.target_gain_db(target)
+        style: Style = "warn" if gain_db < 0 else "plain"
+        entries.append([Span(name + at, "beam"), Span(f" {gain_db:+.1f} dB  ", style)])
     return _flow("targets", entries, columns, rows, glyphs)
 
 

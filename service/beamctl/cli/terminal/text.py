@@ -19,7 +19,7 @@ Line = list[Span]
 
 
 class Glyphs(NamedTuple):
-    """`levels` fills a cell from empty to full."""
+    """`levels` fills a cell from empty to full, and `shades` fades one from full to empty."""
 
     encoding: str
     levels: str
@@ -27,10 +27,12 @@ class Glyphs(NamedTuple):
     off: str
     target: str
     rule: str
+    some: str
+    shades: str
 
 
-UNICODE = Glyphs("utf-8", " ▁▂▃▄▅▆▇█", "■", "·", "▲", "─")
-ASCII = Glyphs("ascii", " .:#", "#", ".", "^", "-")
+UNICODE = Glyphs("utf-8", " ▁▂▃▄▅▆▇█", "■", "·", "▲", "─", "▪", "█▓▒░ ")
+ASCII = Glyphs("ascii", " .:#", "#", ".", "^", "-", "+", "#+:. ")
 
 
 def glyphs_for_locale() -> Glyphs:
