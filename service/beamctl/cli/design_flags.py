@@ -53,8 +53,8 @@ def _indices(text: str) -> tuple[int, ...]:
 
 
 def _needs(text: str) -> tuple[float | None, ...]:
-    cells = text.strip(" []()").lower().split(",")
-    return tuple(None if cell.strip() in ("", "none") else numbers(cell)[0] for cell in cells)
+    cells = text.lower().replace("none", "").split(",")
+    return tuple(next(iter(numbers(cell)), None) for cell in cells)
 
 
 def _positions(text: str) -> tuple[float, ...] | tuple[tuple[float, ...], ...]:

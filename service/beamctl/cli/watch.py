@@ -42,11 +42,14 @@ def _listen(client: Client, view: View, duration_s: float) -> None:
 
 
 def _show_frames(client: Client, glyphs: Glyphs) -> None:
-    view = View()
+    view, drawing_s = View(), 0.0
     with screen.open_screen() as terminal:
         while not terminal.wants_to_quit():
-            _listen(client, view, _SCREEN_PERIOD_S)
+            # A large array is slow to draw, and the service may need the processor.
+            _listen(client, view, max(_SCREEN_PERIOD_S, 3 * drawing_s))
+            started_s = time.process_time()
             terminal.show(frame(view, time.monotonic(), *terminal.size(), glyphs))
+            drawing_s = time.process_time() - started_s
 
 
 def _print_frames(client: Client, glyphs: Glyphs, *, once: bool) -> None:

@@ -30,7 +30,7 @@ def sector(name: str, value: Any) -> QuietSector:
 
 
 def _from_text(text: str) -> dict[str, Any]:
-    """`FROM:TO[:WEIGHT[:MAX_DB]]`, then any `:KEY=VALUE`. `elevation_deg=LOW..HIGH` gives both ends."""
+    """`FROM:TO[:WEIGHT[:MAX_DB]]`, then any `:KEY=VALUE`. `elevation_deg` takes `LOW..HIGH`."""
     parts = [part.strip() for part in text.lower().split(":")]
     numbers = [float(part) for part in parts if "=" not in part]
     table: dict[str, Any] = dict(zip(_IN_ORDER[: max(len(numbers), 2)], numbers, strict=True))

@@ -9,15 +9,18 @@ import struct
 import subprocess
 import sys
 import termios
+from dataclasses import replace
 
 import pyte
 import pytest
 
 from beamctl.cli.main import main
+from beamctl.cli.terminal.face import face
 from beamctl.cli.terminal.layout import frame
 from beamctl.cli.terminal.pattern import MARGIN_COLUMNS
 from beamctl.cli.terminal.text import ASCII, UNICODE
 from beamctl.cli.terminal.view import View
+from beamctl.model.array import Array
 from support.service import BEAMCTL, TIMEOUT_S, Service, wait_for
 
 HOSTILE = "\x1b[2J\n目標"
@@ -194,6 +197,13 @@ def test_a_planar_array_shows_both_angles_and_its_face(tmp_path):
         lines = text_of(frame(view, 0, columns, rows, UNICODE))
         assert len(lines) <= rows
         assert max(map(len, lines)) <= columns
+
+
+def test_a_tall_face_takes_two_rows_to_a_line():
+    array = Array(tuple((x / 2, y / 2) for y in range(5) for x in range(3)), failed=(14,))
+    mask = [1, 0, 1, 0, 1, 1, 0, 0, 0, 0, 0, 1, 1, 0, 0]
+    assert text_of(face(array, mask, 9, 3, UNICODE)) == ["▀▄█", "··▄", "▀·x"]
+    assert text_of(face(replace(array, mirrored=True), mask, 3, 5, ASCII))[1] == "##."
 
 
 def test_ctl_set_shows_what_it_changed(service, capsys):

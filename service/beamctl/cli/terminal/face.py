@@ -1,17 +1,22 @@
 """The mask in characters, as someone in front of the array sees it."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
 
-from beamctl.cli.terminal.text import Glyphs, Line, Span
+from beamctl.cli.terminal.text import ASCII, Glyphs, Line, Span
 from beamctl.model.array import Array
 
 
 def face(array: Array, mask: Sequence[int], columns: int, rows: int, glyphs: Glyphs) -> list[Line]:
     """Where elements must share a cell, it shows whether all, some or none of them are on."""
     across, down = _cells(array.xy[:, 0], columns), _cells(array.xy[:, 1], rows)
+    if glyphs.halves and (finer := _cells(array.xy[:, 1], 2 * rows)).max() >= rows:
+        lines = face(array, mask, min(columns, across.max() + 1), finer.max() + 1, ASCII)
+        pairs = zip_longest(lines[::2], lines[1::2], fillvalue=[Span(" ")] * len(lines[0]))
+        return [[_halves(*marks, glyphs) for marks in zip(*pair, strict=True)] for pair in pairs]
     if array.planar and 2 * across.max() < columns:
         across = 2 * across  # A character is twice as tall as it is wide.
     states: dict[tuple[int, int], set[int | None]] = {}
@@ -36,6 +41,16 @@ def element_zero(array: Array) -> str:
         return f"element 0 {side}"
     corner = {-1: "top ", 0: "", 1: "bottom "}[down] + {-1: "left", 0: "centre", 1: "right"}[across]
     return f"element 0 {corner}, +az left"
+
+
+def _halves(upper: Span, lower: Span, glyphs: Glyphs) -> Span:
+    """Two rows' marks in one cell."""
+    if "bad" in (upper.style, lower.style):
+        return Span("x", "bad")
+    if upper.text == lower.text == " ":
+        return upper
+    filled = 2 * (upper.style == "beam") + (lower.style == "beam")
+    return Span(glyphs.halves[filled], "beam" if filled else "dim")
 
 
 def _cells(places: NDArray[np.float64], most: int) -> NDArray[np.int64]:

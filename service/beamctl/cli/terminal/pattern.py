@@ -18,7 +18,7 @@ from beamctl.protocol.wire import Message
 MARGIN_COLUMNS = 8
 AXIS_ROWS = 2
 _RANGE_DB = 25
-_SAMPLES_PER_COLUMN = 5
+_LEAST_SAMPLES_PER_COLUMN = 5
 _SHADE_DB = 5
 _MAP_STEP_DEG = 3.0
 
@@ -52,15 +52,16 @@ class Pattern:
         return float(gain_db)
 
     def chart(self, columns: int, rows: int, glyphs: Glyphs) -> list[Line]:
-        """Each cell shows the peak within it, so a narrow beam never falls between two."""
+        """Each cell shows the highest of several directions, so that narrow beams show."""
         width, height = columns - MARGIN_COLUMNS, rows - AXIS_ROWS - self._lacks_patterns
         width -= 1 - width % 2  # An odd count puts boresight in the middle.
         lines = (self._map if self.array.planar else self._bars)(width, height, glyphs)
-        note = _line("", Span("drawn without the pattern file", "warn"))
+        note = _line("", Span("drawn for ideal elements, not from the pattern file", "warn"))
         return [*lines, _scale(width), *[note] * self._lacks_patterns]
 
     def _bars(self, width: int, height: int, glyphs: Glyphs) -> list[Line]:
-        gains_db = self.array.gain_db(self._factor, _centres(width * _SAMPLES_PER_COLUMN))
+        samples = max(_LEAST_SAMPLES_PER_COLUMN, self.array.grid_deg.size // width // 2)
+        gains_db = self.array.gain_db(self._factor, _centres(width * samples))
         levels_db = gains_db.reshape(width, -1).max(axis=1)
         top_db = 5 * math.ceil(max(levels_db.max(), 1) / 5)
         step_db = round(_RANGE_DB / height)

@@ -19,19 +19,20 @@ Line = list[Span]
 
 
 class Glyphs(NamedTuple):
-    """`levels` fills a cell from empty to full, and `shades` fades one from full to empty."""
+    """The characters to draw with."""
 
     encoding: str
-    levels: str
+    levels: str  # fill a cell from empty to full
     on: str
     off: str
     target: str
     rule: str
-    some: str
-    shades: str
+    some: str  # of a cell's elements are on
+    shades: str  # fade a cell from full to empty
+    halves: str = ""  # fill neither half of a cell, its lower, its upper, or both
 
 
-UNICODE = Glyphs("utf-8", " ▁▂▃▄▅▆▇█", "■", "·", "▲", "─", "▪", "█▓▒░ ")
+UNICODE = Glyphs("utf-8", " ▁▂▃▄▅▆▇█", "■", "·", "▲", "─", "▪", "█▓▒░ ", "·▄▀█")
 ASCII = Glyphs("ascii", " .:#", "#", ".", "^", "-", "+", "#+:. ")
 
 
