@@ -92,7 +92,7 @@ class Radar:
         updated = now.tracker_link and now.look % self._script.tracker.every_looks == 0
         self._post("attitude", now.time_s, **self._attitude(moment.pose))
         if updated:
-            targets = [self._target(track, seen[track.id]) for track in tracks]
+            targets = [self._target(track, need, face) for track, need in self._wanted(tracks)]
             self._post("doa", now.time_s, targets=targets, frame=self._script.tracker.frame)
         drawn = now.look % self._scenario.looks_per_column == 0 or not self._scenario.planar
         pattern = self._world.pattern(radiated) / even_power if drawn else np.zeros(0)
@@ -140,12 +140,25 @@ class Radar:
         azimuth_deg, elevation_deg = self._scenario.sight(face, face.position_m + toward)
         return azimuth_deg.item(), elevation_deg.item()
 
-    def _target(self, track: Track, seen_deg: tuple[float, float]) -> dict[str, object]:
+    def _wanted(self, tracks: list[Track]) -> list[tuple[Track, float | None]]:
+        """Each track with its need. Among faint ones, a new peak gets a beam to confirm it."""
+        if not self._script.tracker.send_need or self._scenario.settings.design.objective != "gain":
+            return [(track, None) for track in tracks]
+        wanted = [(track, self._needs.need_db(track)) for track in tracks]
+        if (need_db := self._needs.cue_need_db()) is not None:
+            for k, peak in enumerate(self._needs.cues[: MAX_TARGETS - len(tracks)]):
+                cue = Track(
+                    f"cue {k}", peak.azimuth_deg, 0, peak.sigma_deg, peak.elevation_deg or 0
+                )
+                wanted.append((cue, need_db))
+        return wanted
+
+    def _target(self, track: Track, need_db: float | None, face: Pose) -> dict[str, object]:
         tracking = self._script.tracker
-        compass_deg = (track.bearing_deg, track.elevation_deg)
-        azimuth_deg, elevation_deg = compass_deg if tracking.frame == "ned" else seen_deg
+        azimuth_deg, elevation_deg = track.bearing_deg, track.elevation_deg
+        if tracking.frame == "array":
+            azimuth_deg, elevation_deg = self._as_seen(track, face)
         fastest = _FASTEST_TRACK_DEG_S * tracking.send_rate
-        has_needs = tracking.send_need and self._scenario.settings.design.objective == "gain"
         return {
             "id": track.id,
             "azimuth_deg": azimuth_deg,
@@ -153,7 +166,7 @@ class Radar:
             "sigma_deg": min(track.sigma_deg, 180.0),
             "rate_deg_s": min(max(track.rate_deg_s, -fastest), fastest),
             "elevation_rate_deg_s": min(max(track.elevation_rate_deg_s, -fastest), fastest),
-            "need_db": self._needs.need_db(track) if has_needs else None,
+            "need_db": need_db,
         }
 
     def _attitude(self, pose: Pose) -> dict[str, float]:

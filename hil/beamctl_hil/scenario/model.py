@@ -94,7 +94,7 @@ class Tracking:
     send_rate: bool = declare(True, flag)
     send_need: bool = declare(True, flag)
     need_snr_db: float = declare(40.0, _DECIBELS)
-    hold_snr_db: float = declare(16.0, _DECIBELS)
+    hold_snr_db: float = declare(15.0, _DECIBELS)
     search_snr_db: float = declare(25.0, _DECIBELS)
 
 

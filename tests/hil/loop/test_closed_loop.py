@@ -37,6 +37,7 @@ def test_three_targets_get_more_power_and_finer_angles_than_from_omni(tmp_path):
     assert (code, result["passed"], result["version"]) == (0, True, 1)
     assert omni["power_on_target_db"] == pytest.approx(0, abs=0.3)
     assert ours["power_on_target_db"] >= omni["power_on_target_db"] + 3
+    assert ours["weakest_target_db"] >= phased["weakest_target_db"] + 1
     assert ours["angle_error_deg"] < omni["angle_error_deg"]
     assert frozen["power_on_target_db"] < ours["power_on_target_db"]
     assert phased["power_on_target_db"] == pytest.approx(10 * np.log10(0.9 * 10 / 3 + 0.1), abs=0.4)
@@ -85,6 +86,8 @@ def test_failed_elements_are_replaced_through_the_serial_driver_and_the_emulator
 
 def test_the_loop_through_a_radio_is_the_loop_through_the_simulator():
     brief = ALONE | {"duration_s": 0.6, "design.budget_ms": 3, "pass": {}}
+    # The codes of `gain` amplify the radio's rounding from look to look.
+    brief |= {"design.objective": "pattern", "design.width_deg": 8}
     simulated, _ = fly("three-targets", brief)
     radio, _ = fly("three-targets", brief | {"frontend.driver": "iio"})
     assert simulated[-1].gains.min() > 1.5
@@ -123,6 +126,31 @@ def test_lock_step_charges_the_links_latency_and_the_budget():
     tracked = next(k for k, look in enumerate(looks) if look.tracks_deg)
     beamed = next(k for k, look in enumerate(looks) if look.gains.mean() > 1.7)
     assert beamed - tracked == 4
+
+
+def test_spare_power_finds_faint_targets_that_full_beams_leave_dark():
+    brief = {"baselines": [], "duration_s": 2}
+    _, ours = fly("faint", brief | {"pass.min_detection_rate": 0.6})
+    _, greedy = fly("faint", brief | {"tracker.send_need": False, "pass": {}})
+    assert ours["weakest_target_db"] > 3
+    assert greedy["weakest_target_db"] < 0
+
+
+def test_looking_down_from_a_banking_drone_needs_roll_and_pitch():
+    brief = {"duration_s": 3, "tracker.every_looks": 2}
+    looks, ours = fly("look-down", brief | {"baselines": ["phased"]})
+    assert ours["weakest_over_phased_db"] > 1.5
+    assert np.ptp([look.truth_elevation_deg[0] for look in looks]) > 20
+    scenario = load_scenario("look-down", brief | {"baselines": [], "platform.send_tilt": False})
+    assert not score(scenario, run_scenario(scenario))["passed"]
+
+
+def test_coupled_dipoles_keep_a_sector_quiet_only_with_their_patterns():
+    brief = ALONE | {"duration_s": 0.6, "pass.min_detection_rate": None}
+    _, informed = fly("coupled", brief)
+    _, naive = fly("coupled", brief | {"hardware.tell_patterns": False, "pass": {}})
+    assert informed["quiet_peak_db"] < -24.5
+    assert naive["quiet_peak_db"] > -22
 
 
 def test_a_service_that_dies_is_an_error_in_junit_too(tmp_path, monkeypatch, capsys):

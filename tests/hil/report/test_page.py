@@ -13,6 +13,7 @@ from beamctl_hil.report.page import as_html
 from beamctl_hil.report.table import as_text
 from beamctl_hil.scenario.load import load_scenario
 from beamctl_hil.scoring.result import score
+from support.scenarios import scenario_of
 
 HOSTILE = "</script><img src=x onerror=alert(1)> $name &amp; <!--"
 NAME = "<b onclick=x>\x1b[2J"
@@ -121,3 +122,36 @@ def test_it_fits_a_phone(page):
     page.set_viewport_size({"width": 380, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
     page.set_viewport_size(wide)
+
+
+# The azimuth and elevation of the middle of a sky chart's yellow.
+YELLOWEST = """id => {
+  const canvas = document.getElementById(id);
+  const [width, height] = [canvas.width - 116, canvas.height - 58];
+  const {data} = canvas.getContext("2d").getImageData(52, 22, width, height);
+  const hot = Array.from({length: width * height}, (_, k) => k)
+    .filter(k => data[4 * k + 1] - data[4 * k + 2] > 80);
+  const mean = of => hot.reduce((sum, k) => sum + of(k), 0) / hot.length;
+  return [180 * mean(k => k % width) / width - 90, 90 - 180 * mean(k => k / width) / height];
+}"""
+
+
+def test_a_planar_run_shows_the_sky_and_the_arrays_face(page, tmp_path):
+    grids = {"array.elements": 36, "array.rows": 6, "array.active": 20, "receiver.rows": 3}
+    brief = {"design.objective": "gain", "duration_s": 0.5, "baselines": [], "receiver.snr_db": 5}
+    below = "[[targets]]\nazimuth_deg = 30\nup_m = -93"
+    scenario = scenario_of(tmp_path, below, grids | brief)
+    traces = run_scenario(scenario)
+    (report := tmp_path / "sky.html").write_bytes(
+        as_html(scenario, traces, score(scenario, traces))
+    )
+    sky = page.context.browser.new_page()
+    sky.goto(report.as_uri())
+    sky.fill("#look", "0")
+    searching = sky.evaluate("face.toDataURL()")
+    sky.fill("#look", "9")
+    for chart in ("cut", "glrt"):
+        assert sky.evaluate(YELLOWEST, chart) == pytest.approx([30, -25], abs=4)
+    masks = [traces["controller"].looks[k].mask for k in (0, 9)]
+    assert (sky.evaluate("face.toDataURL()") == searching) == (masks[0] == masks[1]).all()
+    assert sky.inner_text("#peaks").count("±") == 2

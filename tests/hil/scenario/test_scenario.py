@@ -1,3 +1,4 @@
+import math
 import re
 from dataclasses import fields
 from pathlib import Path
@@ -49,6 +50,30 @@ def test_a_services_own_file_gives_its_design_but_not_its_sockets_or_device(tmp_
     assert "mine" not in str(settings.to_dict())
 
 
+def test_a_shipped_claim_against_phased_goes_with_gain_but_a_users_own_stays():
+    def lead_db(changes):
+        return load_scenario("yaw", changes).script.criteria.min_weakest_over_phased_db
+
+    fit = {"design.objective": "pattern"}
+    assert (lead_db({}), lead_db(fit), lead_db({"baselines": ["omni"]})) == (1, None, None)
+    assert lead_db(fit | {"pass.min_weakest_over_phased_db": -2}) == -2
+
+
+def test_a_true_pattern_file_is_found_beside_the_scenario_and_kept_from_the_controller(tmp_path):
+    rows = [
+        f"{m},{az},{-3 * m},{-180 * m * math.sin(math.radians(az))}"
+        for m in range(2)
+        for az in range(-90, 91, 2)
+    ]
+    (tmp_path / "true.csv").write_text("\n".join(["element,azimuth_deg,gain_db,phase_deg", *rows]))
+    told = "controller.array = {elements = 2, active = 2, element_cosine_power = 1}"
+    scenario = scenario_of(
+        tmp_path, f"{told}\nhardware.array.pattern_file = 'true.csv'\n{ONE_TARGET}"
+    )
+    assert abs(scenario.truth.build_array().steering(60)).ravel() == pytest.approx([1, 0.708], 0.01)
+    assert abs(scenario.array.steering(60)).ravel() == pytest.approx([0.707, 0.707], 0.01)
+
+
 def test_a_pose_file_is_found_beside_the_scenario_and_sets_its_length(tmp_path):
     (tmp_path / "pose.csv").write_text("time_s,yaw_deg\n0,0\n3,30\n")
     text = f'{ONE_TARGET}[platform]\npose_file = "pose.csv"'
@@ -82,6 +107,10 @@ def test_beams_are_aimed_for_the_first_look_they_can_reach(latency_s, budget_ms,
         (f"{ONE_TARGET}[controller.array]\nactive = 99", "active"),
         (f"{ONE_TARGET}[controller.sockets]\ninput = 'ipc://x'", "set by the bench"),
         (f"{ONE_TARGET}[hardware]\ndead = [15]", "from 0 to 14"),
+        (f"{ONE_TARGET}[hardware.array]\nelements = 16", "has 16 elements"),
+        (f"{ONE_TARGET}[hardware.mount]\npitch = 3", r"\[hardware\].*pitch_deg"),
+        (f"{ONE_TARGET}[receiver]\nrows = 4", "divide its 15"),
+        (f"{ONE_TARGET}[pass]\nmax_quiet_peak_db = -20", "needs a sector"),
         (f"{ONE_TARGET}[[faults]]\nkind = 'element'", "needs from_s"),
         (f"{ONE_TARGET}[pass]\nmax_recovery_updates = 3", "needs an element fault"),
         (f"baselines = []\n{ONE_TARGET}[pass]\nmin_power_over_omni_db = 3", "needs omni"),
