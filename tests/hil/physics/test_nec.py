@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import beamctl
 from beamctl import InputError
 from beamctl.antenna.build import build_array
 from beamctl_hil.physics.nec import Dipoles
@@ -39,3 +40,38 @@ def test_ten_degrees_is_too_coarse_for_a_long_coupled_line(tmp_path):
     Dipoles(build_array(15).xy).write_patterns(tmp_path / "a.out", 10)
     with pytest.raises(InputError, match="too coarse"):
         build_array(15, pattern_file=tmp_path / "a.out", polarisation="vertical")
+
+
+def scene(arguments):
+    """Targets and a sector with no symmetry, so that any wrong sign shows, and its directions."""
+    if "rows" not in arguments:
+        sector = beamctl.QuietSector(25, 35, max_db=-25)
+        return [(-50, 0), (-8, 0), (55, 0)], sector, (np.linspace(25, 35, 41), 0)
+    sector = beamctl.QuietSector(25, 35, max_db=-25, elevation_from_deg=10, elevation_to_deg=20)
+    return [(-35, 15), (10, -30)], sector, np.meshgrid(np.arange(25, 36), np.arange(10, 21))
+
+
+@pytest.mark.parametrize("objective", ["gain", "pattern"])
+def test_nec2c_radiates_the_beams_that_we_report_and_keeps_the_sector_quiet(antenna, objective):
+    dipoles, arguments = antenna
+    aims, sector, inside = scene(arguments)
+    targets = [beamctl.Target(azimuth, elevation_deg=elevation) for azimuth, elevation in aims]
+    # The fit takes seconds to choose a mask, and that choice is not what is judged here.
+    mask = None if objective == "gain" else "1101111011110111"[: arguments["elements"]]
+    design = beamctl.design(
+        active=mask.count("1") if mask else 12,
+        mask=mask,
+        targets=targets,
+        quiet=[sector],
+        objective=objective,
+        **arguments,
+    )
+    waveform = beamctl.synthesize(design)
+    report = beamctl.report(design, waveform)
+
+    beams_db = 10 * np.log10(dipoles.drive(waveform.samples, *np.transpose(aims)))
+    assert beams_db == pytest.approx(report.gain_db, abs=0.2)
+    assert beams_db.min() > 0
+    quiet_db = 10 * np.log10(dipoles.drive(waveform.samples, *inside).max())
+    assert quiet_db < -25 + 0.5
+    assert quiet_db == pytest.approx(report.quiet_peak_db, abs=0.5)
