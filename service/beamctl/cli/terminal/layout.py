@@ -39,43 +39,35 @@ def frame(view: View, now_s: float, columns: int, rows: int, glyphs: Glyphs) -> 
 def _body(
     view: View, status: Message, now_s: float, columns: int, rows: int, glyphs: Glyphs
 ) -> list[Line]:
-    design = view.design
     # After a restart with another array, the new status may come before the new design.
-    if design is not None and len(design["mask"]) != status["array"]["elements"]:
-        design = None
-    above = [_headline(status), _frontend(status), _latency(status, columns, glyphs)]
-    above += _antenna(status)
-    targets: list[Line] = []
-    pattern = Pattern(status, design) if design else None
-    if design and pattern:
-        above += _mask(pattern.array, design["mask"], columns, glyphs)
-    # Warnings and targets share what is left, and each says what it had no room for.
-    free_rows = rows - len(above)
-    warnings = _warnings(status, columns, max(free_rows // 2, 1))
-    if design and pattern and any(design["mask"]):
-        targets = _targets(pattern, columns, max(free_rows - len(warnings), 1), glyphs)
+    design, elements = view.design, status["array"]["elements"]
+    pattern = Pattern(status, design) if design and len(design["mask"]) == elements else None
+    state = [_frontend(status), _latency(status, columns, glyphs), *_antenna(status)]
+    if pattern:
+        state += _mask(pattern.array, pattern.mask, columns, glyphs)
+    # Warnings and targets share the rows that are left, and each counts what does not fit.
+    warnings = _warnings(status, columns, max((rows - 1 - len(state)) // 2, 1))
+    above = [_headline(status), *warnings, *state]
     rejects = _rejects(view, status, now_s)
-    below = [*targets, _sources(status), *rejects]
-    above[1:1] = warnings
-    if not (design and pattern and targets):
+    below = [_sources(status), *rejects]
+    if not pattern or not any(pattern.mask):
         return above + below
+    below = _targets(pattern, columns, max(rows - len(above), 1), glyphs) + below
     # Older rejects give way to the chart, down to half of the screen.
     spare_rows = rows - len(above) - len(below)
     chart_rows = min(
         max(spare_rows, min(rows // 2, spare_rows + len(rejects) - 2)), _CHART_ROWS[-1]
     )
     if chart_rows in _CHART_ROWS and columns >= _LEAST_CHART_COLUMNS:
-        above += _chart(pattern, design["mask"], columns, chart_rows, glyphs)
+        above += _chart(pattern, columns, chart_rows, glyphs)
     return above + below
 
 
-def _chart(
-    pattern: Pattern, mask: Sequence[int], columns: int, rows: int, glyphs: Glyphs
-) -> list[Line]:
+def _chart(pattern: Pattern, columns: int, rows: int, glyphs: Glyphs) -> list[Line]:
     """A planar array's face stands to the right of its pattern."""
     if not pattern.array.planar or columns < 2 * _LEAST_CHART_COLUMNS:
         return pattern.chart(columns, rows, glyphs)
-    marks = face(pattern.array, mask, columns * 2 // 5 + 1, rows, glyphs)
+    marks = face(pattern.array, pattern.mask, columns * 2 // 5 + 1, rows, glyphs)
     left = columns - len(marks[0]) - 2
     return [
         [*line, Span(" " * (left + 2 - cells(line, glyphs))), *beside]

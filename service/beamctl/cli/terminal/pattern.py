@@ -39,8 +39,8 @@ class Pattern:
             element=None if cosine_power is None else Cosine(cosine_power),
         )
         self.targets = [{"elevation_deg": 0.0} | target for target in design["targets"]]
-        codes = design["waveform"]
-        self._factor = self.array.on_air(design["mask"], codes["codes"], codes["phase_bits"])
+        self.mask, codes = design["mask"], design["waveform"]
+        self._factor = self.array.on_air(self.mask, codes["codes"], codes["phase_bits"])
         self._quiet = _regions(status, self.array)
         self._lacks_patterns = bool(settings["array"].get("pattern_file"))
 
