@@ -5,7 +5,6 @@ A failure prints its events. `BEAMCTL_SAFETY_SEEDS=200 pytest tests/safety` sear
 
 import itertools
 import math
-import os
 import random
 
 import numpy as np
@@ -13,12 +12,9 @@ import pytest
 
 from beamctl.frontend.interface import WATCHDOG_S
 from support.rules import ACTIONS, ELEMENTS, Rules
-from support.simulation import Simulation
+from support.simulation import AT_ONCE_S, SEEDS, Simulation
 
-SEEDS = range(int(os.environ.get("BEAMCTL_SAFETY_SEEDS", 2)))
-STEPS = 100
-# "At once" allows for a short solve, which the loop does not interrupt.
-AT_ONCE_S = 0.025
+STEPS = 130
 # Time to open a device again, and to try a failed solve again.
 RECOVERY_S = 0.6
 
@@ -59,7 +55,7 @@ class Trial:
             assert min(until_s, device.silent_at_s) - since_s <= grace_s, f"on air, though {why}"
         self.judged["silent"] += bool(verdict.silent)
 
-        settled_s = self._changed_s + RECOVERY_S + 2 * self._longest_ms / 1000
+        settled_s = self._changed_s + RECOVERY_S + 2 * (self._longest_ms / 1000 + device.latch_s)
         if verdict.beams_deg is not None and self.now_s > settled_s:
             assert on_air, f"silent, though {verdict.beams_deg} should be lit"
             design = sim.designs[on_air.seq]
@@ -117,7 +113,7 @@ class Trial:
             self.command("set", **{"array.failed": []})
         azimuths_deg = self.rng.sample([-40, -10, 20], self.rng.choice([1, 2]))
         self.note(azimuths_deg)
-        for _ in range(3 + self._longest_ms // 150):
+        for _ in range(4 + self._longest_ms // 150):
             self.send("a", azimuths_deg, 0)
             self.sim.run(0.35)
 
@@ -265,7 +261,9 @@ def test_nothing_radiates_unless_the_rules_allow_it(
     rng = random.Random(f"{on_stale} {on_empty} {seed}")
     settings = {
         "array.active": 4,
-        "design.budget_ms": (10, 300)[seed % 2],
+        "design.budget_ms": (10, 300)[
+            (seed + ACTIONS.index(on_stale) + ACTIONS.index(on_empty)) % 2
+        ],
         "design.field_of_view_deg": 180,
         "design.quiet": [],
         "safety.on_stale": on_stale,
@@ -273,7 +271,7 @@ def test_nothing_radiates_unless_the_rules_allow_it(
         "safety.stale_after_s": 1.03,
     }
     with Simulation(monkeypatch, tmp_path, *(f"{k}={v}" for k, v in settings.items())) as sim:
-        sim.device.latch_s = rng.choice([0, 0.04])
+        sim.device.latch_s = rng.choice([0, 0.04, 0.15])
         trial = Trial(sim, Rules(settings), rng)
         try:
             trial.start()

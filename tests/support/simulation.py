@@ -5,6 +5,7 @@ Only two things are not real: the device, and how long a solve takes.
 
 import gc
 import math
+import os
 import signal
 import sys
 from dataclasses import dataclass
@@ -21,6 +22,10 @@ from beamctl.runtime import run
 from beamctl.settings import load_settings
 from beamctl.wake import Signal
 from support.virtual_time import VirtualTime, readable
+
+SEEDS = range(int(os.environ.get("BEAMCTL_SAFETY_SEEDS", 1)))
+# "At once" allows for a short solve, which the loop does not interrupt.
+AT_ONCE_S = 0.025
 
 
 class Device:
@@ -105,8 +110,8 @@ class Cable(Driver):
 class Simulation:
     """`designs` holds every design published since the last start, by `seq`.
 
-    A solve takes all of the budget that it is given, unless it is woken. `solves` lists when each
-    began, and `searched_s` adds up the idle search.
+    A solve takes all of the budget that it is given, unless it is woken, and does `work_ms` of
+    real work. `solves` lists when each began, and `searched_s` adds up the idle search.
     """
 
     def __init__(self, monkeypatch, directory, *settings):
@@ -121,7 +126,7 @@ class Simulation:
         self.clock = VirtualTime(monkeypatch)
         self.device = Device(self.clock)
         self.solver_fails, self.failures_in_a_row, self.short_solve_until_s = False, 0, 0.0
-        self.solves, self.searched_s = [], 0.0
+        self.solves, self.searched_s, self.work_ms = [], 0.0, 0.05
         self.observe = lambda until_s: None
         self.designs, self.replies, self.status = {}, [], None
         self.ended = "not started"
@@ -160,6 +165,11 @@ class Simulation:
 
     def run(self, seconds):
         self.clock.run(seconds, self._observe)
+
+    def finish_short_solve(self):
+        """So that the loop hears the next message at the moment that it is sent."""
+        while self.clock.now_s < self.short_solve_until_s:
+            self.run(0.001)
 
     def send(self, topic, **body):
         if not self.ended:
@@ -220,7 +230,7 @@ class Simulation:
         monkeypatch.setattr(registry, "_load", lambda name: (Cable, {}))
         monkeypatch.setattr(signal, "signal", self._handlers.__setitem__)
         monkeypatch.setattr(sys, "setswitchinterval", lambda seconds: None)
-        monkeypatch.setattr("os.fsync", lambda fd: None)
+        monkeypatch.setattr(os, "fsync", lambda fd: None)
         for name in ("disable", "freeze", "collect"):
             monkeypatch.setattr(gc, name, lambda *_: None)
 
@@ -241,7 +251,7 @@ class Simulation:
                 self.failures_in_a_row += not readable(budget.wake_fds)
                 raise BeamctlError("made to fail")
             self._slices, self.failures_in_a_row = 3, 0
-            return solve(engine, goal, Budget(0.05, repeatable=True))
+            return solve(engine, goal, Budget(self.work_ms, repeatable=True))
 
         def timed_refine(engine, budget):
             self.searched_s += spend(budget)

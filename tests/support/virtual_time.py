@@ -141,6 +141,7 @@ class VirtualTime:
         raise AssertionError("a thread spins without waiting")
 
     def _select(self, fds, _writable, _broken, timeout_s=None):
+        readable(fds)  # A bad descriptor raises here, in its own thread.
         return self.wait(lambda: readable(fds), timeout_s), [], []
 
     def _zmq_poll(self, sources, timeout=-1):
