@@ -56,10 +56,9 @@ class Flight:
         if on_air.codes is not self._codes:
             assert self.now_s >= self._dwell_ends_s - 1e-6, "a design did not last its dwell"
             self._codes = on_air.codes
-            # The dwell runs from publishing, and a design may have waited for the link. One that
-            # was already on its way when a change ended the dwell has none.
+            # A design that was already on its way when a change ended the dwell has none.
             if self.now_s > self._change_s + AT_ONCE_S + 2 * self.sim.device.latch_s:
-                self._dwell_ends_s = self.now_s + self.dwell_s - self.sim.device.latch_s
+                self._dwell_ends_s = self.now_s + self.dwell_s
         if until_s < self._limits_s + AT_ONCE_S:
             return
         for sector in self.limits:

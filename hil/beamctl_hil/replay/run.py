@@ -64,7 +64,8 @@ class Run:
         elif channel == "take":
             if message.get("cold"):
                 self._engine.reset()
-            job = controller.take(now_s, busy=message["busy"], late_s=message.get("late_s", 0.0))
+            delays = {key: message.get(key, 0.0) for key in ("late_s", "lag_s")}
+            job = controller.take(now_s, busy=message["busy"], **delays)
             self._job = job or self._job
         elif channel == "failure" and self._job:
             self._engine.reset()

@@ -82,7 +82,7 @@ class Controller:
         self.settings = self._base = settings
         self._wisher = Wisher(self.scene, settings)
         self._begun: Wish | None = None  # None once a change has made the last job wrong.
-        self._aired_s = -math.inf  # The start of the dwell.
+        self._aired_s = -math.inf  # When the design that dwells was published.
         self._waiting: dict[str, Answer] = {}
         self._unanswered: Answer | None = None
         self._device_faults: tuple[int, ...] = ()
@@ -157,10 +157,13 @@ class Controller:
         self.saved = self.saved._replace(restrictions=stricter)
         self._configure(proposal.settings)
 
-    def take(self, now_s: float, *, busy: bool = False, late_s: float = 0.0) -> Job | None:
+    def take(
+        self, now_s: float, *, busy: bool = False, late_s: float = 0.0, lag_s: float = 0.0
+    ) -> Job | None:
         """The design that is due. While the engine is `busy`, only a muted one is.
 
         Beams are aimed for the end of the budget plus `late_s`, by which solves now overrun it.
+        The dwell began `lag_s` after the last design was published, when the device latched it.
         """
         self._expire(now_s)
         wish = self._wish(now_s, late_s)
@@ -172,7 +175,7 @@ class Controller:
             self.due_s = min(self.due_s, self._retry_s)
             return None
         dwell_s = self.settings.design.dwell_ms / 1000
-        dwell_end_s = self._aired_s + dwell_s if dwell_s else -math.inf
+        dwell_end_s = self._aired_s + lag_s + dwell_s if dwell_s else -math.inf
         if now_s < dwell_end_s and wish.mode != "muted" and not self.withdrawn:
             self.due_s = min(self.due_s, dwell_end_s)
             return None

@@ -11,6 +11,7 @@ class Clock:
 
     # However fast messages come, designs and commands get a turn this often.
     longest_drain_s = 0.02
+    is_real = True
 
     def now_s(self) -> float:
         return time.monotonic()
@@ -31,6 +32,7 @@ class MessageClock(Clock):
     """The latest `time_s` of any message. Each has its whole effect before the next is read."""
 
     longest_drain_s = 0.0
+    is_real = False
     _now_s = 0.0
 
     def now_s(self) -> float:

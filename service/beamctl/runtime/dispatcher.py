@@ -89,9 +89,11 @@ class Dispatcher:
         now_s = self._journal.clock.now_s()
         if now_s < controller.due_s:
             return
-        late_s = self._late_s
-        job = controller.take(now_s, busy=busy, late_s=late_s)
-        self._journal.note("take", {"busy": busy, "late_s": late_s, "cold": self._cold}, now_s)
+        dwells = controller.settings.design.dwell_ms and self._journal.clock.is_real
+        late_s, lag_s = self._late_s, self._air.lag_s() if dwells else 0.0
+        job = controller.take(now_s, busy=busy, late_s=late_s, lag_s=lag_s)
+        entry = {"busy": busy, "late_s": late_s, "lag_s": lag_s, "cold": self._cold}
+        self._journal.note("take", entry, now_s)
         self._cold = False
         self._air.guard()
         if job is None:

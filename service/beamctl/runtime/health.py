@@ -6,9 +6,9 @@ from time import monotonic
 from beamctl.control.controller import Controller
 from beamctl.frontend.runner import FrontEnd
 from beamctl.runtime import logs
+from beamctl.runtime.air import Air
 from beamctl.runtime.dispatcher import Dispatcher
 from beamctl.runtime.journal import Journal
-from beamctl.runtime.pacing import Percentiles
 
 _THREADS = ("solver", "state", "logs", "authenticator", "metrics")
 _OVERRUN_SHARE = 0.5  # Of the budget.
@@ -20,10 +20,15 @@ class Health:
     """Once `failure` names a thread that is dead or stuck, the service mutes and ends."""
 
     def __init__(
-        self, controller: Controller, dispatcher: Dispatcher, frontend: FrontEnd, journal: Journal
+        self,
+        controller: Controller,
+        dispatcher: Dispatcher,
+        air: Air,
+        frontend: FrontEnd,
+        journal: Journal,
     ) -> None:
         self.failure = ""
-        self.latch_ms = Percentiles()
+        self.air = air
         self._controller, self._dispatcher = controller, dispatcher
         self._frontend, self._journal = frontend, journal
         self._threads = [thread for thread in threading.enumerate() if thread.name in _THREADS]
@@ -34,8 +39,7 @@ class Health:
         for thread in self._threads:
             if not thread.is_alive():
                 self.failure = self.failure or f"the {thread.name} thread has died"
-        for time_ms in self._frontend.take_latch_times_ms():
-            self.latch_ms.add(time_ms)
+        self.air.lag_s()  # Collects the latch times.
         return not (self.failure or self._dispatcher.is_hung(now_s))
 
     def verdict(self) -> str:
@@ -81,7 +85,7 @@ class Health:
 
     def _lag(self) -> str | None:
         settings = self._controller.settings
-        lag_ms = max(self.latch_ms.usual(), self._frontend.waiting_ms)
+        lag_ms = max(self.air.latch_ms.usual(), self._frontend.waiting_ms)
         if lag_ms <= settings.motion.lead_ms + _PLAIN_DELAY_MS:
             return None
         return (

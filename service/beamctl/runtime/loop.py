@@ -54,7 +54,7 @@ class Loop:
         self._inlets = [Inlet(socket, controller, outlet, journal) for socket in inputs]
         air = Air(controller, frontend)
         self._dispatcher = dispatcher = Dispatcher(controller, engine, air, outlet, journal, wake)
-        self.health = health = Health(controller, dispatcher, frontend, journal)
+        self.health = health = Health(controller, dispatcher, air, frontend, journal)
         self._commands = commands = Commands(
             sockets.control, controller, air, frontend, writer, outlet, journal
         )

@@ -56,10 +56,10 @@ class Reporter:
             "budget_ms": controller.settings.design.budget_ms,
             "latency_ms": dispatcher.latency_ms.summary(),
             "age_ms": dispatcher.age_ms.summary(),
-            "latch_ms": self._health.latch_ms.summary(),
+            "latch_ms": self._health.air.latch_ms.summary(),
             "frontend": {
                 "driver": controller.settings.frontend.driver,
-                "published_seq": shown.seq if shown else None,
+                "published_seq": self._health.air.seq,
                 **asdict(self._frontend.state),
                 **({"link": "down", "detail": failure} if failure else {}),
             },
