@@ -79,39 +79,45 @@ class Region:
             return [(math.sin(first), math.sin(last))]
         return list(_turned_intervals(self))
 
-    def _rings(self, low_deg: float, high_deg: float, step_deg: float) -> Reals:
-        """Vectors in the region's frame, on rings of constant elevation."""
-        rings = steps(low_deg, high_deg, step_deg)
-        lengths = self.width_deg * np.cos(np.radians(rings))
-        counts = np.ceil(lengths / step_deg - 1e-9).astype(int) + 1
-        index = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        share = index / np.repeat(np.maximum(counts - 1, 1), counts)
-        return vectors(self.from_deg + share * self.width_deg, np.repeat(rings, counts))
-
-    def _outline(self, beyond_deg: float, step_deg: float) -> Reals:
-        """Vectors in the region's frame, on the curve `beyond_deg` outside the bare range."""
-        left, right = self.from_deg, self.from_deg + self.width_deg
+    def _rings(self, beyond_deg: float, step_deg: float) -> Reals:
+        """Vectors in the region's frame, on rings of elevation, to `beyond_deg` past the range."""
         low, high = self.elevation_from_deg, self.elevation_to_deg
-        across, upward = steps(left, right, step_deg), steps(low, high, step_deg)
-        beyond = math.radians(beyond_deg)
-        corner = steps(0, 90, step_deg / max(beyond, 1e-9))
-        # Each piece is azimuths, elevations, and the bearings (from up, clockwise) to step along.
-        pieces: list[tuple[ArrayLike, ArrayLike, ArrayLike]] = [
-            (across, high, 0.0),
-            (right, high, corner),
-            (right, upward, 90.0),
-            (right, low, corner + 90),
-            (across, low, 180.0),
-            (left, low, corner + 180),
-            (left, upward, 270.0),
-            (left, high, corner + 270),
-        ]
-        azimuth, elevation, bearing = np.hstack([np.broadcast_arrays(*piece) for piece in pieces])
-        bearing = np.radians(bearing)[:, None]
-        up, rightward = vectors(azimuth, elevation + 90), vectors(azimuth + 90)
-        outward = np.cos(bearing) * up + np.sin(bearing) * rightward
-        edge = vectors(azimuth, elevation)
-        return np.asarray(math.cos(beyond) * edge + math.sin(beyond) * outward)
+        rings = steps(max(low - beyond_deg, -90), min(high + beyond_deg, 90), step_deg)
+        up, extra = np.radians(rings), np.full(rings.size, 180.0 if beyond_deg else 0.0)
+        if 0 < beyond_deg < 90:
+            # A ring reaches furthest round from one elevation of the range, by the law of cosines.
+            reach = math.cos(math.radians(beyond_deg))
+            foot = np.arcsin((np.sin(up) / reach).clip(-1, 1)).clip(*np.radians([low, high]))
+            cosine = (reach - np.sin(up) * np.sin(foot)) / (np.cos(up) * np.cos(foot))
+            extra = np.degrees(np.arccos(cosine.clip(-1, 1)))
+        widths = np.minimum(self.width_deg + 2 * extra, 360)
+        gaps = np.ceil(widths * np.cos(up) / step_deg - 1e-9).astype(int)
+        ring, index = _counted(gaps + 1)
+        azimuth = self.from_deg - extra[ring] + index * (widths / np.maximum(gaps, 1))[ring]
+        return vectors(azimuth, rings[ring])
+
+    def _outline(self, step_deg: float) -> Reals:
+        """Vectors in the region's frame, on its edge: the range's own, moved out by the margin."""
+        left, right = self.from_deg, self.from_deg + self.width_deg
+        low, high, margin = self.elevation_from_deg, self.elevation_to_deg, self.margin_deg
+        # Clockwise from the top left come a side and a corner, four times. Each knot has an
+        # azimuth, an elevation, and the bearing (clockwise from up) along which it moves out.
+        azimuths = [left, right, right, right, right, left, left, left, left]
+        elevations = [high, high, high, low, low, low, low, high, high]
+        bearings = [0, 0, 90, 90, 180, 180, 270, 270, 360]
+        top, bottom = (abs(math.cos(math.radians(el))) for el in (high + margin, low - margin))
+        corner, side = margin * math.pi / 2, high - low
+        lengths = [top * (right - left), corner, side, corner, bottom * (right - left)]
+        counts = np.ceil(np.array([*lengths, corner, side, corner]) / step_deg).astype(int)
+        counts[0] = max(counts[0], 1)
+        piece, index = _counted(counts)
+        knots = np.radians([azimuths, elevations, bearings])
+        at = knots[:, piece] + np.diff(knots)[:, piece] * (index / counts[piece])
+        (cos_az, cos_el, upward), (sin_az, sin_el, rightward) = np.cos(at), np.sin(at)
+        along, out = math.cos(math.radians(margin)), math.sin(math.radians(margin))
+        level, aside = along * cos_el - out * upward * sin_el, out * rightward
+        down = -along * sin_el - out * upward * cos_el
+        return np.array([level * cos_az - aside * sin_az, level * sin_az + aside * cos_az, down]).T
 
     def _in_view(self, own: Reals, step_deg: float) -> Reals:
         """Those of the vectors that are in front, and the edge where the array's plane cuts."""
@@ -129,15 +135,13 @@ class Region:
 # its points in its own frame are kept, and only turned.
 @lru_cache(maxsize=128)
 def _filling(region: Region, step_deg: float) -> Reals:
-    inside = region._rings(region.elevation_from_deg, region.elevation_to_deg, step_deg)
-    bands = math.ceil(region.margin_deg / step_deg)
-    rims = [region._outline(region.margin_deg * (n + 1) / bands, step_deg) for n in range(bands)]
-    return np.concatenate([inside, *rims])
+    inside = region._rings(max(region.margin_deg - step_deg / 2, 0), step_deg)
+    return np.concatenate([inside, region._outline(step_deg)]) if region.margin_deg else inside
 
 
 @lru_cache(maxsize=128)
 def _edge(region: Region) -> Reals:
-    return region._outline(region.margin_deg, _OUTLINE_STEP_DEG)
+    return region._outline(_OUTLINE_STEP_DEG)
 
 
 @lru_cache(maxsize=64)
@@ -156,3 +160,9 @@ def _turned_intervals(region: Region) -> tuple[tuple[float, float], ...]:
 def steps(first: float, last: float, step: float) -> Reals:
     """From `first` to `last` inclusive, at most `step` apart."""
     return np.linspace(first, last, math.ceil((last - first) / step - 1e-9) + 1)
+
+
+def _counted(counts: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """For groups of these sizes, each member's group and its place in it."""
+    group = np.repeat(np.arange(counts.size), counts)
+    return group, np.arange(group.size) - (counts.cumsum() - counts)[group]

@@ -70,7 +70,7 @@ def random_regions(count):
         start, (low, high) = rng.uniform(-100, 60), np.sort(rng.uniform(-90, 90, 2))
         rotation = Rotation.from_angles(*rng.uniform(-70, 70, 3)) if n % 3 else None
         width = rng.choice([0, 10, 40, 250, 360])
-        yield Region(start, start + width, low, high, rotation, rng.choice([0, 4]))
+        yield Region(start, start + width, low, high, rotation, rng.choice([0, 4, 25]))
 
 
 @pytest.mark.parametrize("region", list(random_regions(18)))
