@@ -111,7 +111,7 @@ class Region:
         counts = np.ceil(np.array([*lengths, corner, side, corner]) / step_deg).astype(int)
         counts[0] = max(counts[0], 1)
         piece, index = _counted(counts)
-        knots = np.radians([azimuths, elevations, bearings])
+        knots = np.radians(np.array([azimuths, elevations, bearings]))
         at = knots[:, piece] + np.diff(knots)[:, piece] * (index / counts[piece])
         (cos_az, cos_el, upward), (sin_az, sin_el, rightward) = np.cos(at), np.sin(at)
         along, out = math.cos(math.radians(margin)), math.sin(math.radians(margin))
