@@ -1,5 +1,6 @@
-"""What the sockets and the loop add to a design, beside a bare pyzmq echo of the same sizes."""
+"""What the sockets, the loop and the front end add to the time of a design."""
 
+import json
 import tempfile
 import time
 from collections.abc import Callable
@@ -7,15 +8,18 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from statistics import median
 
+import numpy as np
 import zmq
 
 from beamctl.errors import BeamctlError
 from beamctl.protocol.wire import pack, unpack
 from beamctl_hil.bars import Figure, Trial
 from beamctl_hil.bench import echo
+from beamctl_hil.bench.measures import p99
 from beamctl_hil.bench.scenes import track
 from beamctl_hil.loop.process import Child
-from beamctl_hil.soak.rig import TIMEOUT_S, Socket, free_endpoints, open_rig
+from beamctl_hil.scene import Scene
+from beamctl_hil.soak.rig import TIMEOUT_S, Rig, Socket, free_endpoints, open_rig
 
 _BLOCK = 100  # the peers take turns, so that all meet the same state of the machine
 _BUDGET_S, _PERIOD_S = 1e-3, 2e-3
@@ -51,10 +55,10 @@ class _Peer:
 
 
 def round_trip(trial: Trial) -> list[Figure]:
-    """Paced like a tracker's updates, and back to back.
+    """Beside a bare pyzmq echo of the same sizes: paced like a tracker, and back to back.
 
-    Back to back, the echo never lets a core fall asleep, and a solve does. The busy echo, which
-    spins for one budget before it answers, shows what that alone costs on this machine.
+    The client's core sleeps during a solve, and waking it adds latency that the echo does not
+    pay. The busy echo, which spins for one budget before it answers, shows that cost alone.
     """
     updates = [
         pack({"v": 1, "seq": seq, "targets": [{"azimuth_deg": at} for at in scene.targets_deg]})
@@ -90,6 +94,45 @@ def round_trip(trial: Trial) -> list[Figure]:
         Figure("back_to_back_over_echo", us["service"] / us["echo"], "<", 3),
         Figure("back_to_back_over_busy_echo", us["service"] / us["busy_echo"]),
     ]
+
+
+def to_latch(trial: Trial) -> list[Figure]:
+    """From sending an update until the `sim` device latches its design, at the default 10 ms.
+
+    The targets move at 30°/s, so the service also designs by itself between updates. These come
+    at random times, so that some meet such a design under way.
+    """
+    random, figures = np.random.default_rng(0), []
+    for objective in ("gain", "pattern"):
+        with ExitStack() as stack:
+            context: zmq.Context[Socket] = zmq.Context()
+            stack.callback(context.destroy, linger=0)
+            device, (endpoint,) = context.socket(zmq.PAIR), free_endpoints(1)
+            device.rcvtimeo = round(1000 * TIMEOUT_S)
+            device.bind(endpoint)
+            settings = f"frontend.monitor={endpoint}", f"design.objective={objective}"
+            rig = stack.enter_context(open_rig(*settings))
+            spent = []
+            for seq, scene in enumerate(trial.each(track(0, 5 if trial.quick else 200))):
+                time.sleep(random.uniform(0.005, 0.04))
+                spent.append(_time_to_latch_s(rig, device, seq, scene))
+        budgets = 1e3 * np.array(spent) / rig.settings.design.budget_ms
+        figures.append(Figure(f"{objective}_median_budgets", float(np.median(budgets))))
+        figures.append(Figure(f"{objective}_p99_budgets", p99(budgets), "<=", 1.2))
+    return figures
+
+
+def _time_to_latch_s(rig: Rig, device: Socket, seq: int, scene: Scene) -> float:
+    targets = [{"azimuth_deg": at, "rate_deg_s": 30} for at in scene.targets_deg]
+    update = pack({"v": 1, "source": "soak", "seq": seq, "targets": targets})
+    while rig.receive(0) or (device.poll(0) and device.recv()):
+        pass
+    sent_s = time.perf_counter()
+    rig.send([b"doa", update])
+    *_, answer = rig.designs_until(seq)
+    while json.loads(device.recv()).get("seq", 0) < answer["seq"]:
+        pass
+    return time.perf_counter() - sent_s
 
 
 def _solve_s(answer: bytes) -> float:

@@ -1,22 +1,27 @@
 """The covariance of one mask by general solvers, through cvxpy.
 
-Both forms minimise `J` over `C = R · M / power`, in which units the solvers need fewest steps.
+Every form solves for `C = R · M / power`, in which units the solvers need fewest steps.
 A time is the solver's own count of its iterations: no modelling, and no set-up.
 """
 
 import warnings
+from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from beamctl import Design
+from beamctl import Design, QuietSector
 from beamctl.errors import BeamctlError
 from beamctl.optimizer.reference.sdp import repair, to_covariance
+from beamctl_hil.bench import radiated
+from beamctl_hil.bench.radiated import Complex
+from beamctl_hil.scene import Scene
 
 ACCURACY = 1e-3
-_TOLERANCES = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6, 1e-7)
+GAIN_ACCURACY_DB = 0.02
+_TOLERANCES = (1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6, 1e-7)
 
 
 class Solved(NamedTuple):
@@ -24,17 +29,84 @@ class Solved(NamedTuple):
     seconds: float
 
 
-class Program:
-    """The SDP as the cost is stated: one residual for each point of the grid."""
+class _Sdp(ABC):
+    """An SDP over the correlation matrix of the elements that are on."""
 
-    def __init__(self, design: Design) -> None:
-        self.design, self.on = design, np.flatnonzero(design.mask)
-        self.matrix, self.alpha = cp.Variable((self.on.size,) * 2, hermitian=True), cp.Variable()
+    accuracy = ACCURACY
+    program: Any
+
+    def __init__(self, mask: ArrayLike) -> None:
+        self.on = np.flatnonzero(mask)
+        self.matrix = cp.Variable((self.on.size,) * 2, hermitian=True)
         self.entries = cp.hstack(
             [cp.vec(part(self.matrix), order="C") for part in (cp.real, cp.imag)]
         )
-        feasible = [self.matrix >> 0, cp.real(cp.diag(self.matrix)) == 1]
-        self.program = cp.Problem(cp.Minimize(self.objective()), feasible)
+        self.feasible = [self.matrix >> 0, cp.real(cp.diag(self.matrix)) == 1]
+
+    @abstractmethod
+    def cost(self, on_block: Complex) -> float:
+        """Of a feasible matrix. Lower is better."""
+
+    def rows(self, left: Complex, right: Complex) -> Complex:
+        """What takes `entries` to `leftᴴ C right` for each column, over the mean power."""
+        left, right = left[self.on].T, right[self.on].T
+        rows = (left.conj()[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+        return np.asarray(np.hstack([rows, 1j * rows]) / self.on.size)
+
+    def solve(self, solver: str, **settings: object) -> Solved:
+        with warnings.catch_warnings(action="ignore"):  # of inaccuracy, which is measured here
+            self.program.solve(solver, **{"warm_start": False, **settings})
+        if self.matrix.value is None:
+            raise BeamctlError(f"{solver} could not solve for the covariance")
+        return Solved(self.cost(repair(self.matrix.value)), self.program.solver_stats.solve_time)
+
+    def scs_s(self, best: float, start: object = None) -> float:
+        """SCS's time at the loosest tolerance that comes within `accuracy` of the cost `best`."""
+        for tolerance in _TOLERANCES:
+            if start:  # cvxpy has no public way to start twice from one solution
+                self.program._solver_cache[cp.SCS] = start
+            solved = self.solve(
+                cp.SCS, eps_abs=tolerance, eps_rel=tolerance, warm_start=bool(start)
+            )
+            if solved.cost <= best * (1 + self.accuracy):
+                break
+        return solved.seconds
+
+
+class GainProgram(_Sdp):
+    """The most gain in the weakest beam of a line. Its cost is one over that gain.
+
+    It has two rows for each beam, its edges, which is the fewest that state the problem.
+    """
+
+    accuracy = 10 ** (GAIN_ACCURACY_DB / 10) - 1
+
+    def __init__(self, scene: Scene, mask: ArrayLike, sector: QuietSector | None = None) -> None:
+        super().__init__(mask)
+        self._beams = radiated.beam_steering(scene)[self.on]
+        edges_deg = np.add.outer(scene.targets_deg, np.array([-0.5, 0.5]) * scene.width_deg)
+        least = cp.Variable()
+        limits = [self._gains(scene, edges_deg.ravel()) >= least]
+        if sector and sector.max_db is not None:
+            inside_deg = np.linspace(sector.from_deg, sector.to_deg, 21)
+            limits.append(self._gains(scene, inside_deg) / 10 ** (sector.max_db / 10) <= 1)
+        self.program = cp.Problem(cp.Maximize(least), self.feasible + limits)
+
+    def _gains(self, scene: Scene, azimuth_deg: ArrayLike) -> Any:
+        steering = radiated.steering(scene, azimuth_deg)
+        return self.rows(steering, steering).real @ self.entries
+
+    def cost(self, on_block: Complex) -> float:
+        return float(1 / radiated.gains(self._beams, on_block).min())
+
+
+class Program(_Sdp):
+    """The paper's fit as its cost is stated: one residual for each point of the grid."""
+
+    def __init__(self, design: Design) -> None:
+        super().__init__(design.mask)
+        self.design, self.alpha = design, cp.Variable()
+        self.program = cp.Problem(cp.Minimize(self.objective()), self.feasible)
 
     def objective(self) -> Any:
         problem = self.design.problem
@@ -43,12 +115,9 @@ class Program:
         cross = cp.sum_squares(self.cross_rows(self.design) @ self.entries)
         return cp.sum_squares(residual) / len(pattern) + cross
 
-    def products(self, left_deg: Any, right_deg: Any) -> NDArray[np.complex128]:
-        """The rows that take `entries` to `a(left)ᴴ C a(right)`, over the mean power."""
+    def products(self, left_deg: Any, right_deg: Any) -> Complex:
         steering = self.design.problem.array.steering
-        left, right = steering(left_deg)[self.on].T, steering(right_deg)[self.on].T
-        rows = (left.conj()[:, :, None] * right[:, None, :]).reshape(len(left), -1)
-        return np.asarray(np.hstack([rows, 1j * rows]) / self.on.size)
+        return self.rows(steering(left_deg), steering(right_deg))
 
     def cross_rows(self, design: Design) -> NDArray[np.float64]:
         azimuths, weights = design.problem.target_deg, design.problem.pair_weights
@@ -58,28 +127,11 @@ class Program:
         rows = np.sqrt(weights[p, q])[:, None] * self.products(azimuths[p], azimuths[q])
         return np.vstack([rows.real, rows.imag])
 
-    def solve(self, solver: str, **settings: object) -> Solved:
-        with warnings.catch_warnings(action="ignore"):  # of inaccuracy, which is measured here
-            self.program.solve(solver, **{"warm_start": False, **settings})
-        if self.matrix.value is None:
-            raise BeamctlError(f"{solver} could not solve for the covariance")
+    def cost(self, on_block: Complex) -> float:
         mask, problem = self.design.mask.astype(float), self.design.problem
         correlation = np.eye(mask.size, dtype=complex)
-        correlation[np.ix_(self.on, self.on)] = repair(self.matrix.value)
-        cost, _ = problem.evaluate(to_covariance(problem, mask, correlation))
-        return Solved(cost, self.program.solver_stats.solve_time)
-
-    def scs_s(self, best: float, start: object = None) -> float:
-        """SCS's time at the loosest tolerance that comes within `ACCURACY` of the cost `best`."""
-        for tolerance in _TOLERANCES:
-            if start:  # cvxpy has no public way to start twice from one solution
-                self.program._solver_cache[cp.SCS] = start
-            solved = self.solve(
-                cp.SCS, eps_abs=tolerance, eps_rel=tolerance, warm_start=bool(start)
-            )
-            if solved.cost <= best * (1 + ACCURACY):
-                break
-        return solved.seconds
+        correlation[np.ix_(self.on, self.on)] = on_block
+        return float(problem.evaluate(to_covariance(problem, mask, correlation))[0])
 
 
 class LagProgram(Program):

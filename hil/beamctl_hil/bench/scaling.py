@@ -13,14 +13,13 @@ from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.engine import Engine
 from beamctl.optimizer.options import Options
 from beamctl_hil.bars import Table, Trial
+from beamctl_hil.bench.best import best_cost
 from beamctl_hil.bench.measures import excess_percent, median_s
 from beamctl_hil.bench.scenes import random_mask, random_scenes, track
-from beamctl_hil.bench.tracking import best_cost
 from beamctl_hil.scene import Scene
 
 _SIZES = ((8, 5), (15, 10), (32, 20), (64, 40), (128, 80), (256, 160))
-_BUDGETS_MS = (0.5, 1, 2, 5, 10, 20, 50, 100)
-_LONG_SEARCH_MS = 2000
+_BUDGETS_MS = (0.5, 1, 2, 5, 10, 20, 50)
 _UPDATES, _SCORED_EVERY = 24, 6
 
 
@@ -48,20 +47,14 @@ def by_budget(trial: Trial) -> list[Table]:
     budgets_ms = _BUDGETS_MS[:2] if trial.quick else _BUDGETS_MS
     columns: dict[str, Sequence[float]] = {"budget_ms": budgets_ms}
     for elements, active in trial.each(sizes):
-        seeds = range(1 if trial.quick else 3)
+        seeds = range(1 if trial.quick else 2)
         tracks = [track(seed, _UPDATES, elements, active) for seed in seeds]
         costs = np.array([_scored_costs(tracks, budget_ms) for budget_ms in budgets_ms])
         scored = [scene for each in tracks for scene in each[_SCORED_EVERY - 1 :: _SCORED_EVERY]]
-        best = np.minimum([_long_search(scene) for scene in scored], costs[..., 0].min(axis=0))
+        best = np.minimum([best_cost(scene) for scene in scored], costs[..., 0].min(axis=0))
         for k, name in enumerate((f"r_{elements}_percent", f"codes_{elements}_percent")):
             columns[name] = [fmean(map(excess_percent, row, best)) for row in costs[..., k]]
     return [Table(tuple(columns), list(zip(*columns.values(), strict=True)))]
-
-
-def _long_search(scene: Scene) -> float:
-    if scene.elements <= 20:
-        return best_cost(scene)
-    return scene.design(budget_ms=_LONG_SEARCH_MS).cost
 
 
 def _scored_costs(tracks: Sequence[Sequence[Scene]], budget_ms: float) -> list[tuple[float, float]]:

@@ -30,6 +30,20 @@ def random_scenes(count: int, elements: int, active: int) -> list[Scene]:
     ]
 
 
+def for_gain(scene: Scene, rows: int = 1) -> Scene:
+    """The same targets under `gain`. On a grid, each gets an elevation that follows its azimuth."""
+    turns = np.radians(4 * np.array(scene.targets_deg)) + 2 * np.arange(len(scene.targets_deg))
+    elevations_deg = tuple((20 * np.sin(turns)).tolist()) if rows > 1 else ()
+    return replace(scene, objective="gain", width_deg=2, rows=rows, elevations_deg=elevations_deg)
+
+
+def gain_scenes(count: int, elements: int, active: int, rows: int = 1) -> list[Scene]:
+    """One to five targets in turn, starting at three, within ±60°."""
+    random = np.random.default_rng([elements, active, rows])
+    lists = (np.sort(random.uniform(-60, 60, 1 + (k + 2) % 5)).round(1) for k in range(count))
+    return [for_gain(Scene(elements, active, tuple(each.tolist()), 2), rows) for each in lists]
+
+
 def random_mask(scene: Scene, random: np.random.Generator) -> tuple[int, ...]:
     return tuple((random.permutation(scene.elements) < scene.active).astype(int).tolist())
 

@@ -1,19 +1,26 @@
 """The choice of mask from a cold start: against the proven best, or against a longer search."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from statistics import fmean, geometric_mean
 
 import numpy as np
 
+import beamctl
 from beamctl_hil.bars import Figure, Trial
-from beamctl_hil.bench.measures import excess_percent, median_s
+from beamctl_hil.bench import radiated
+from beamctl_hil.bench.best import best_db, best_known_db
+from beamctl_hil.bench.measures import excess_percent, mean_and_worst, median_s
 from beamctl_hil.bench.peers import LagProgram, Program
-from beamctl_hil.bench.scenes import PAPER, random_scenes
+from beamctl_hil.bench.scenes import PAPER, gain_scenes, random_scenes
+from beamctl_hil.bench.tracking import LONGER
 from beamctl_hil.scene import Scene
 
-_LONGER = 100
+# Elements, those that are on, and rows.
+_LINE = 15, 10, 1
+_GRIDS = ((16, 10, 4), (64, 32, 8), (144, 72, 12), (256, 128, 16))
 
 
 def no_budget(trial: Trial) -> list[Figure]:
@@ -49,21 +56,70 @@ def exact(trial: Trial) -> list[Figure]:
     ]
 
 
-def on_budget(elements: int, active: int, budget_ms: float, trial: Trial) -> list[Figure]:
+def on_budget(
+    trial: Trial, elements: int, active: int, budget_ms: float, others: int
+) -> list[Figure]:
     paper = replace(PAPER[0], elements=elements, active=active)
-    scenes = [paper] if trial.quick else [paper, *random_scenes(7, elements, active)]
+    scenes = [paper] if trial.quick else [paper, *random_scenes(others, elements, active)]
     excess, spent = [], []
     for scene in trial.each(scenes):
         scene.design(budget_ms=1)  # builds the array's tables
         design = scene.design(budget_ms=budget_ms)
-        longer = scene.design(budget_ms=budget_ms * (2 if trial.quick else _LONGER))
+        longer = scene.design(budget_ms=budget_ms * (2 if trial.quick else LONGER))
         excess.append(excess_percent(design.cost, longer.cost))
         spent.append(design.solve_ms / budget_ms)
     return [
-        Figure("mean_excess_percent", fmean(excess)),
-        Figure("worst_excess_percent", max(excess), "<=", 5),
+        *mean_and_worst("excess_percent", excess, worst=5),
         Figure("worst_time_budgets", max(spent), "<=", 1.05),
     ]
+
+
+def gain_on_a_line(trial: Trial) -> list[Figure]:
+    """The codes' weakest beam under the best of all masks, and over an ideal phased array's."""
+    shortfalls, leads = [], []
+    for scene in trial.each(gain_scenes(1 if trial.quick else 40, *_LINE)):
+        on_air_db = _on_air_db(scene)
+        shortfalls.append(best_db(scene) - on_air_db)
+        if len(scene.targets) > 1:
+            leads.append(on_air_db - _phased_db(scene))
+    return [
+        *mean_and_worst("shortfall_db", shortfalls, 0.15, 0.35),
+        Figure("mean_lead_over_phased_db", fmean(leads)),
+        Figure("least_lead_over_phased_db", min(leads)),
+    ]
+
+
+def gain_on_grids(trial: Trial) -> list[Figure]:
+    """With no budget: the codes' weakest beam, under the best known."""
+    return _shortfalls(trial, _GRIDS, None, 0.15)
+
+
+def gain_cold(trial: Trial) -> list[Figure]:
+    """The same after a search of 1 ms from nothing."""
+    return _shortfalls(trial, (_LINE, *_GRIDS), 1, 0.3)
+
+
+def _shortfalls(
+    trial: Trial, sizes: Sequence[tuple[int, int, int]], budget_ms: float | None, bar_db: float
+) -> list[Figure]:
+    figures, every = [], []
+    for size in trial.each(sizes[:2] if trial.quick else sizes):
+        scenes = gain_scenes(1 if trial.quick else 10, *size)
+        found = [best_known_db(scene) - _on_air_db(scene, budget_ms) for scene in scenes]
+        figures.append(Figure(f"mean_shortfall_{size[0]}_db", fmean(found)))
+        every += found
+    return [*mean_and_worst("shortfall_db", every, bar_db), *figures]
+
+
+def _on_air_db(scene: Scene, budget_ms: float | None = None) -> float:
+    sent = beamctl.synthesize(scene.design(budget_ms=budget_ms)).samples
+    return radiated.weakest_on_air_db(scene, sent)
+
+
+def _phased_db(scene: Scene) -> float:
+    """Adjacent elements with exact phases, which give each target an equal share of the time."""
+    adjacent = np.arange(scene.elements)[:, None] < scene.active
+    return radiated.weakest_on_air_db(scene, adjacent * radiated.steering(scene, scene.targets_deg))
 
 
 def crossing(trial: Trial) -> list[Figure]:
