@@ -7,21 +7,16 @@ from typing import NamedTuple
 import structlog
 import zmq
 
-from beamctl.control.controller import Controller
 from beamctl.errors import InputError
 from beamctl.files.text import printable
 from beamctl.frontend.interface import Requirements
-from beamctl.frontend.runner import FrontEnd
 from beamctl.protocol.inbound import Command, parse_command
 from beamctl.protocol.untrusted import decode
 from beamctl.protocol.wire import VERSION, Message, pack
-from beamctl.runtime.air import Air
 from beamctl.runtime.frames import FrameReader
-from beamctl.runtime.journal import Journal
 from beamctl.runtime.limiter import RateLimiter
-from beamctl.runtime.outlet import Outlet
+from beamctl.runtime.parts import Parts
 from beamctl.runtime.sockets import Socket
-from beamctl.runtime.state import StateWriter
 from beamctl.settings.model import Settings
 from beamctl.values import Refusal
 
@@ -48,21 +43,12 @@ def requirements(settings: Settings) -> Requirements:
 class Commands:
     """Carries out commands. Their replies are `waiting` for the device and the state file."""
 
-    def __init__(
-        self,
-        socket: Socket,
-        controller: Controller,
-        air: Air,
-        frontend: FrontEnd,
-        writer: StateWriter,
-        outlet: Outlet,
-        journal: Journal,
-    ) -> None:
+    def __init__(self, socket: Socket, parts: Parts) -> None:
         self.count = 0
         self.waiting: list[_Waiting] = []
         self._socket, self._read = socket, FrameReader(socket, _MOST_FRAMES).read
-        self._controller, self._frontend, self._writer = controller, frontend, writer
-        self._air, self._outlet, self._journal = air, outlet, journal
+        self._controller, self._frontend, self._air = parts.controller, parts.frontend, parts.air
+        self._writer, self._outlet, self._journal = parts.writer, parts.outlet, parts.journal
         self._log_limiter = RateLimiter(burst=20, period_s=1.0)
 
     def serve(self) -> None:

@@ -11,17 +11,14 @@ from time import monotonic
 
 import structlog
 
-from beamctl.control.controller import Controller
 from beamctl.control.jobs import QUICK_MS, Job, is_quick, silence
 from beamctl.errors import BeamctlError
 from beamctl.model.results import Design, Waveform
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.engine import Engine
 from beamctl.protocol.wire import DesignEncoder
-from beamctl.runtime.air import Air
-from beamctl.runtime.journal import Journal
-from beamctl.runtime.outlet import Outlet
 from beamctl.runtime.pacing import Pacer, Percentiles
+from beamctl.runtime.parts import Parts
 from beamctl.runtime.worker import Worker, attempt
 from beamctl.wake import Signal
 
@@ -34,21 +31,13 @@ _Solved = tuple[Waveform, Design | None]
 class Dispatcher:
     """Gives each job to the engine, and each design to the subscribers and the front end."""
 
-    def __init__(
-        self,
-        controller: Controller,
-        engine: Engine,
-        air: Air,
-        outlet: Outlet,
-        journal: Journal,
-        wake: Signal,
-    ) -> None:
+    def __init__(self, engine: Engine, parts: Parts) -> None:
         self.latency_ms, self.age_ms = Percentiles(), Percentiles()
         self.overrun_ms = Percentiles()
         self.can_refine = False
-        self._controller, self._engine, self._air = controller, engine, air
-        self._outlet, self._journal = outlet, journal
-        self._worker: Worker[_Solved] = Worker("solver", wake)
+        self._controller, self._engine, self._air = parts.controller, engine, parts.air
+        self._outlet, self._journal = parts.outlet, parts.journal
+        self._worker: Worker[_Solved] = Worker("solver", parts.wake)
         self._cancel = Signal()
         self._encoder, self._pacer = DesignEncoder(), Pacer()
         self._away: tuple[Job, float] | None = None  # With the worker, and since when.

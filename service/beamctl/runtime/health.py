@@ -3,12 +3,9 @@
 import threading
 from time import monotonic
 
-from beamctl.control.controller import Controller
-from beamctl.frontend.runner import FrontEnd
 from beamctl.runtime import logs
-from beamctl.runtime.air import Air
 from beamctl.runtime.dispatcher import Dispatcher
-from beamctl.runtime.journal import Journal
+from beamctl.runtime.parts import Parts
 
 _THREADS = ("solver", "state", "logs", "authenticator", "metrics")
 _OVERRUN_SHARE = 0.5  # Of the budget.
@@ -19,18 +16,10 @@ _PLAIN_DELAY_MS = 50.0  # No scheduler's hiccup explains more.
 class Health:
     """Once `failure` names a thread that is dead or stuck, the service mutes and ends."""
 
-    def __init__(
-        self,
-        controller: Controller,
-        dispatcher: Dispatcher,
-        air: Air,
-        frontend: FrontEnd,
-        journal: Journal,
-    ) -> None:
+    def __init__(self, dispatcher: Dispatcher, parts: Parts) -> None:
         self.failure = ""
-        self.air = air
-        self._controller, self._dispatcher = controller, dispatcher
-        self._frontend, self._journal = frontend, journal
+        self._controller, self._dispatcher, self._air = parts.controller, dispatcher, parts.air
+        self._frontend, self._journal = parts.frontend, parts.journal
         self._threads = [thread for thread in threading.enumerate() if thread.name in _THREADS]
 
     def check(self, now_s: float) -> bool:
@@ -39,7 +28,7 @@ class Health:
         for thread in self._threads:
             if not thread.is_alive():
                 self.failure = self.failure or f"the {thread.name} thread has died"
-        self.air.lag_s()  # Collects the latch times.
+        self._air.lag_s()  # Collects the latch times.
         return not (self.failure or self._dispatcher.is_hung(now_s))
 
     def verdict(self) -> str:
@@ -69,10 +58,8 @@ class Health:
         return "the solver is past its time-out: heartbeats have stopped"
 
     def _overrun(self) -> str | None:
-        overruns, budget_ms = (
-            self._dispatcher.overrun_ms,
-            self._controller.settings.design.budget_ms,
-        )
+        overruns = self._dispatcher.overrun_ms
+        budget_ms = self._controller.settings.design.budget_ms
         doubt_ms = _PLAIN_DELAY_MS if len(overruns) < _DESIGNS_TO_JUDGE else 0.0
         running_ms = 1000 * self._dispatcher.overdue_s(monotonic()) - _PLAIN_DELAY_MS
         if max(overruns.usual() - doubt_ms, running_ms) <= _OVERRUN_SHARE * budget_ms:
@@ -85,7 +72,7 @@ class Health:
 
     def _lag(self) -> str | None:
         settings = self._controller.settings
-        lag_ms = max(self.air.latch_ms.usual(), self._frontend.waiting_ms)
+        lag_ms = max(self._air.latch_ms.usual(), self._frontend.waiting_ms)
         if lag_ms <= settings.motion.lead_ms + _PLAIN_DELAY_MS:
             return None
         return (

@@ -4,13 +4,11 @@ from time import monotonic
 
 import zmq
 
-from beamctl.control.controller import Controller
 from beamctl.files.text import printable
 from beamctl.protocol.inbound import parse_attitude, parse_doa
 from beamctl.protocol.untrusted import decode
 from beamctl.runtime.frames import FrameReader
-from beamctl.runtime.journal import Journal
-from beamctl.runtime.outlet import Outlet
+from beamctl.runtime.parts import Parts
 from beamctl.runtime.sockets import Socket
 from beamctl.values import Refusal
 
@@ -21,12 +19,11 @@ _TOPIC_BYTES_SHOWN = 32
 class Inlet:
     """One socket on which `doa` and `attitude` come."""
 
-    def __init__(
-        self, socket: Socket, controller: Controller, outlet: Outlet, journal: Journal
-    ) -> None:
+    def __init__(self, socket: Socket, parts: Parts) -> None:
         self.socket = socket
         self._read = FrameReader(socket, most=2).read
-        self._controller, self._outlet, self._journal = controller, outlet, journal
+        self._controller, self._outlet = parts.controller, parts.outlet
+        self._journal = parts.journal
 
     def drain(self) -> float:
         """Read all that waits, so that the newest wins. Returns when the last one was read."""

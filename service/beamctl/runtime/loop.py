@@ -3,28 +3,20 @@
 import gc
 import math
 from time import monotonic
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import zmq
 
-from beamctl.control.controller import Controller
-from beamctl.frontend.runner import FrontEnd
 from beamctl.optimizer.engine import Engine
-from beamctl.runtime.air import Air
 from beamctl.runtime.commands import Commands
 from beamctl.runtime.dispatcher import Dispatcher
 from beamctl.runtime.health import Health
 from beamctl.runtime.inlet import Inlet
-from beamctl.runtime.journal import Journal
-from beamctl.runtime.outlet import Outlet
+from beamctl.runtime.metrics import Metrics
+from beamctl.runtime.parts import Parts
 from beamctl.runtime.reporter import Reporter
 from beamctl.runtime.sockets import Sockets
-from beamctl.runtime.state import StateWriter
 from beamctl.runtime.systemd import Notifier
-from beamctl.wake import Signal
-
-if TYPE_CHECKING:
-    from beamctl.runtime.metrics import Metrics
 
 STATUS_PERIOD_S = 0.5
 _SHORTEST_STATUS_GAP_S = 0.05
@@ -36,32 +28,18 @@ class Loop:
     """The service's main thread. Each turn: commands, inputs, one design, then housekeeping."""
 
     def __init__(
-        self,
-        controller: Controller,
-        engine: Engine,
-        sockets: Sockets,
-        frontend: FrontEnd,
-        writer: StateWriter,
-        journal: Journal,
-        metrics: "Metrics | None",
-        wake: Signal,
+        self, engine: Engine, sockets: Sockets, metrics: Metrics | None, parts: Parts
     ) -> None:
-        self._controller, self._sockets, self._frontend = controller, sockets, frontend
-        self._writer, self._journal, self._metrics, self._wake = writer, journal, metrics, wake
-        self._notifier = Notifier()
-        self._outlet = outlet = Outlet(sockets.output, journal)
+        self._controller, self._frontend, self._wake = parts.controller, parts.frontend, parts.wake
+        self._writer, self._outlet, self._journal = parts.writer, parts.outlet, parts.journal
+        self._sockets, self._metrics, self._notifier = sockets, metrics, Notifier()
         inputs = [socket for socket in (sockets.input, sockets.trackers) if socket]
-        self._inlets = [Inlet(socket, controller, outlet, journal) for socket in inputs]
-        air = Air(controller, frontend)
-        self._dispatcher = dispatcher = Dispatcher(controller, engine, air, outlet, journal, wake)
-        self.health = health = Health(controller, dispatcher, air, frontend, journal)
-        self._commands = commands = Commands(
-            sockets.control, controller, air, frontend, writer, outlet, journal
-        )
-        self._reporter = Reporter(
-            controller, dispatcher, frontend, commands, writer, health, outlet, journal
-        )
-        others: list[Any] = [sockets.control, sockets.output, frontend.wake_fd, wake.fd]
+        self._inlets = [Inlet(socket, parts) for socket in inputs]
+        self._dispatcher = Dispatcher(engine, parts)
+        self._commands = Commands(sockets.control, parts)
+        self.health = Health(self._dispatcher, parts)
+        self._reporter = Reporter(self._dispatcher, self._commands, self.health, parts)
+        others: list[Any] = [sockets.control, sockets.output, parts.frontend.wake_fd, parts.wake.fd]
         self._all: list[tuple[Any, int]] = [
             (source, int(zmq.POLLIN)) for source in [*inputs, *others]
         ]

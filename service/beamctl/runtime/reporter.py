@@ -6,37 +6,25 @@ from dataclasses import asdict
 
 import structlog
 
-from beamctl.control.controller import Controller
-from beamctl.frontend.runner import FrontEnd
 from beamctl.protocol.wire import VERSION, Message
 from beamctl.runtime.commands import Commands
 from beamctl.runtime.dispatcher import Dispatcher
 from beamctl.runtime.health import Health
-from beamctl.runtime.journal import Journal
 from beamctl.runtime.limiter import RateLimiter
-from beamctl.runtime.outlet import Outlet
-from beamctl.runtime.state import StateWriter
+from beamctl.runtime.parts import Parts
 
 
 class Reporter:
     """Gathers the status from the service's parts."""
 
     def __init__(
-        self,
-        controller: Controller,
-        dispatcher: Dispatcher,
-        frontend: FrontEnd,
-        commands: Commands,
-        writer: StateWriter,
-        health: Health,
-        outlet: Outlet,
-        journal: Journal,
+        self, dispatcher: Dispatcher, commands: Commands, health: Health, parts: Parts
     ) -> None:
-        self._controller, self._dispatcher, self._frontend = controller, dispatcher, frontend
-        self._commands, self._writer, self._health = commands, writer, health
-        self._outlet, self._journal = outlet, journal
+        self._dispatcher, self._commands, self._health = dispatcher, commands, health
+        self._controller, self._frontend, self._air = parts.controller, parts.frontend, parts.air
+        self._writer, self._outlet, self._journal = parts.writer, parts.outlet, parts.journal
         self._started_s = time.monotonic()
-        self._settings = controller.settings, controller.settings.to_dict()
+        self._settings = parts.controller.settings, parts.controller.settings.to_dict()
         self._logged: dict[str, object] = {}
         self._limiter = RateLimiter(burst=10, period_s=1.0)
 
@@ -56,10 +44,10 @@ class Reporter:
             "budget_ms": controller.settings.design.budget_ms,
             "latency_ms": dispatcher.latency_ms.summary(),
             "age_ms": dispatcher.age_ms.summary(),
-            "latch_ms": self._health.air.latch_ms.summary(),
+            "latch_ms": self._air.latch_ms.summary(),
             "frontend": {
                 "driver": controller.settings.frontend.driver,
-                "published_seq": self._health.air.seq,
+                "published_seq": self._air.seq,
                 **asdict(self._frontend.state),
                 **({"link": "down", "detail": failure} if failure else {}),
             },

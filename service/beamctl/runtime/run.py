@@ -13,6 +13,7 @@ from beamctl.control.jobs import new_engine
 from beamctl.errors import BeamctlError
 from beamctl.frontend.registry import corrects_phase_exactly
 from beamctl.frontend.runner import FrontEnd
+from beamctl.runtime.air import Air
 from beamctl.runtime.clock import Clock, MessageClock
 from beamctl.runtime.commands import requirements
 from beamctl.runtime.compiling import fill_cache
@@ -20,6 +21,8 @@ from beamctl.runtime.journal import Journal
 from beamctl.runtime.logs import logging_to_stderr
 from beamctl.runtime.loop import Loop
 from beamctl.runtime.metrics import Metrics
+from beamctl.runtime.outlet import Outlet
+from beamctl.runtime.parts import Parts
 from beamctl.runtime.preflight import preflight
 from beamctl.runtime.sockets import Sockets
 from beamctl.runtime.state import StateWriter, read_state, state_path
@@ -78,7 +81,9 @@ def _assemble(settings: Settings, stack: ExitStack) -> Loop:
     frontend = FrontEnd(
         driver.driver, driver.options, requirements(controller.settings), calibration
     )
-    loop = Loop(controller, engine, sockets, frontend, writer, journal, metrics, wake)
+    air, outlet = Air(controller, frontend), Outlet(sockets.output, journal)
+    parts = Parts(controller, frontend, air, outlet, journal, writer, wake)
+    loop = Loop(engine, sockets, metrics, parts)
     frontend.start()
     stack.callback(loop.report)
     stack.callback(_close_frontend, frontend)
