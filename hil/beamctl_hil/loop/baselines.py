@@ -101,7 +101,7 @@ class Phased(Omni):
     def _beams(self, time_s: float) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
         """A steering vector for each track, where it is at that time, and the gain it needs."""
         self._scene.expire(time_s)
-        beams = self._scene.view(time_s).beams
+        beams, _ = self._scene.view(time_s)
         angles_deg = np.reshape([(b.azimuth_deg, b.elevation_deg) for b in beams], (-1, 2))
         needs = [math.inf if b.need_db is None else 10 ** (b.need_db / 10) for b in beams]
         return self._array.steering(*angles_deg.T), np.array(needs)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from beamctl.errors import InputError
-from beamctl.frontend.runner import check_driver
+from beamctl.frontend.registry import make_driver
 from beamctl.settings import Settings
 from beamctl.settings.load import changed_names
 from beamctl_hil.loop.frontends import DRIVERS, bench_options
@@ -30,7 +30,7 @@ def check_controller(controller: Mapping[str, Any], settings: Settings) -> None:
     if frontend.driver not in DRIVERS:
         others = "use sim or serial, iio or adar1000"
         raise InputError(f"controller.frontend.driver is {frontend.driver}; {others}")
-    check_driver(frontend.driver, bench_options(settings))
+    make_driver(frontend.driver, bench_options(settings))
 
 
 def check_scenario(scenario: Scenario) -> None:

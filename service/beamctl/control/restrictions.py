@@ -1,6 +1,7 @@
 """What restricts transmission: which live changes are saved, and which end the design on air."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from beamctl.control.jobs import Published
@@ -8,12 +9,7 @@ from beamctl.control.scene import in_field
 from beamctl.settings.load import with_changes
 from beamctl.settings.model import Settings
 
-_ACTIONS = ("mute", "hold", "search")
-
-
-def _stricter_action(a: str, b: str) -> str:
-    return min(a, b, key=_ACTIONS.index)
-
+_stricter_action = partial(min, key=("mute", "hold", "search").index)
 
 # For each setting that can restrict transmission, the stricter of two values.
 _STRICTER: dict[str, Callable[[Any, Any], Any]] = {

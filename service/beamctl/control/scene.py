@@ -6,7 +6,6 @@ lay then. That direction is then turned into the array's frame as it lies now.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from beamctl.control.orientation import Orientation
 from beamctl.files.text import printable
@@ -29,13 +28,6 @@ class _Source:
     seen_s: float
     frame: Rotation | None  # From its targets' frame to the world's; None until that is known.
     restarted_s: float = -math.inf  # When its `seq` last went back.
-
-
-class View(NamedTuple):
-    """The beams wanted at one moment. `over_limit` more were left out."""
-
-    beams: tuple[Beam, ...]
-    over_limit: int
 
 
 def in_field(target: Beam | Sighting, settings: Settings) -> bool:
@@ -150,8 +142,8 @@ class Scene:
         ]
         return max(speeds) + math.hypot(roll, pitch) if speeds else 0.0
 
-    def view(self, time_s: float) -> View:
-        """Where the targets are at `time_s`, in the array's frame."""
+    def view(self, time_s: float) -> tuple[tuple[Beam, ...], int]:
+        """The beams wanted at `time_s`, in the array's frame, and how many more are left out."""
         beams = [
             beam
             for source in self._sources.values()
@@ -161,7 +153,7 @@ class Scene:
         over_limit = max(len(beams) - MAX_TARGETS, 0)
         if over_limit:
             beams = sorted(beams, key=lambda beam: -beam.weight)[:MAX_TARGETS]
-        return View(tuple(beams), over_limit)
+        return tuple(beams), over_limit
 
     def describe(self, now_s: float) -> list[Message]:
         return [

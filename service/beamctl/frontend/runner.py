@@ -30,11 +30,6 @@ _LONGEST_WATCH_GAP_S = 0.25
 _WATCH_PERIOD_S = 0.05
 
 
-def check_driver(driver: str, options: Mapping[str, object]) -> None:
-    """Raise InputError for an unknown driver or a bad option. Opens nothing."""
-    make_driver(driver, options)
-
-
 class FrontEnd:
     """Call it from one thread. Only `start` and `close` block.
 

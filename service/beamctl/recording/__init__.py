@@ -3,7 +3,3 @@
 `recorder` is the loop's side. It feeds a child process, `writer`, which turns messages into JSON
 (`encoding`, `schemas`) and keeps the files (`store`). `reader` reads them back.
 """
-
-from beamctl.recording.recorder import Recorder
-
-__all__ = ["Recorder"]

@@ -1,20 +1,17 @@
 """The record of everything that the controller saw and did, with its time."""
 
 import time
-from typing import TYPE_CHECKING
 
 from beamctl.protocol.inbound import Attitude, Update
 from beamctl.protocol.wire import Message
+from beamctl.recording.recorder import Recorder
 from beamctl.runtime.clock import Clock
-
-if TYPE_CHECKING:
-    from beamctl.recording import Recorder
 
 
 class Journal:
     """Entries wait for `flush`, which the loop calls once the design is out."""
 
-    def __init__(self, recorder: "Recorder | None", clock: Clock) -> None:
+    def __init__(self, recorder: Recorder | None, clock: Clock) -> None:
         self.recorder, self.clock = recorder, clock
         self._entries: list[tuple[str, Message | Update | Attitude, float]] = []
 

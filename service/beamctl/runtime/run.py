@@ -13,6 +13,7 @@ from beamctl.control.jobs import new_engine
 from beamctl.errors import BeamctlError
 from beamctl.frontend.registry import corrects_phase_exactly
 from beamctl.frontend.runner import FrontEnd
+from beamctl.recording.recorder import Recorder
 from beamctl.runtime.air import Air
 from beamctl.runtime.clock import Clock, MessageClock
 from beamctl.runtime.commands import requirements
@@ -93,8 +94,6 @@ def _assemble(settings: Settings, stack: ExitStack) -> Loop:
 def _open_journal(settings: Settings, stack: ExitStack) -> Journal:
     recording, recorder = settings.recording, None
     if recording.directory:
-        from beamctl.recording import Recorder
-
         recorder = Recorder(
             recording.directory, recording.max_total_mb, recording.max_file_mb, settings.to_dict()
         )

@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from beamctl.errors import InputError
-from beamctl.frontend.runner import check_driver
+from beamctl.frontend.registry import make_driver as check_driver
 from beamctl_drivers.sim import SimDriver
 from support.frontends import random_design, started, until
 

@@ -11,9 +11,10 @@ from mcap.reader import make_reader
 from mcap.writer import Writer
 
 from beamctl.errors import InputError
-from beamctl.recording import Recorder, recorder
+from beamctl.recording import recorder
 from beamctl.recording.encoding import to_json
 from beamctl.recording.reader import Recording, recording_files
+from beamctl.recording.recorder import Recorder
 from beamctl.recording.store import Entry, Store
 from support.service import wait_for
 
@@ -98,7 +99,7 @@ def test_a_cut_file_opens_up_to_the_cut_and_the_next_start_seals_it(tmp_path, ta
 
 def test_a_killed_service_leaves_a_finished_file(tmp_path):
     script = (
-        "import os, sys; from beamctl.recording import Recorder\n"
+        "import os, sys; from beamctl.recording.recorder import Recorder\n"
         "Recorder(sys.argv[1], 1, 1, {}).record('doa', {'seq': 7}, 0.0); os.kill(os.getpid(), 9)"
     )
     # The writer shares the standard error, so this returns when it has ended too.
