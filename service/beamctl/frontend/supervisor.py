@@ -47,14 +47,6 @@ class Order(NamedTuple):
     submitted_s: float = 0.0
 
 
-class _Instruction(NamedTuple):
-    """A design to transmit, or None to mute."""
-
-    ticket: int
-    design: Transmission | None
-    submitted_s: float = 0.0
-
-
 class Supervisor:
     """After each `step`, `state` and `confirmed_ticket` hold what the device has confirmed, and
     `report` the driver's last word. The next step is due at `due_s`.
@@ -81,7 +73,7 @@ class Supervisor:
         self._counters = Counter(latched=0, mutes=0, connections=0, driver_errors=0)
         self._is_open = False
         self._heartbeat_due_s = -math.inf
-        self._sent: _Instruction | None = None
+        self._sent: Order | None = None  # The last one given to the driver. With no design, a mute.
         self._sent_s = 0.0
         self._unconfirmed = False
         self._muted: bool | None = None
@@ -96,7 +88,7 @@ class Supervisor:
 
     def waiting_ms(self, now_s: float) -> float:
         """How long the device has had a design without confirming it."""
-        is_waiting = self._unconfirmed and (sent := self._sent) and sent.design
+        is_waiting = self._unconfirmed and (sent := self._sent) and sent.transmission
         return 1000 * (now_s - self._sent_s) if is_waiting else 0.0
 
     def step(self, order: Order, now_s: float) -> None:
@@ -141,7 +133,7 @@ class Supervisor:
             self._heartbeat_due_s = now_s + HEARTBEAT_PERIOD_S
             self._call("heartbeat")
         self._poll()
-        is_muting = self._unconfirmed and self._sent and self._sent.design is None
+        is_muting = self._unconfirmed and self._sent and self._sent.transmission is None
         if is_muting and now_s - self._sent_s > _MUTE_TIMEOUT_S:
             raise OSError(f"the device did not confirm a mute within {_MUTE_TIMEOUT_S:g} s")
         if self._next_instruction(order, now_s):
@@ -150,25 +142,25 @@ class Supervisor:
             heartbeat_s = self._heartbeat_due_s if healthy else now_s + HEARTBEAT_PERIOD_S
             self.due_s = min(now_s + self.report.wait_s, heartbeat_s)
 
-    def _next_instruction(self, order: Order, now_s: float) -> _Instruction | None:
+    def _next_instruction(self, order: Order, now_s: float) -> Order | None:
         if self.report.link != "up":
             return None
         wanted, sent = self._allowed(order, now_s), self._sent
-        if sent and sent.design is None and self._unconfirmed:
+        if sent and sent.transmission is None and self._unconfirmed:
             return None
-        if sent is None or sent.ticket != order.ticket or (sent.design and not wanted):
-            return _Instruction(order.ticket, None)
-        if wanted is sent.design or self._unconfirmed or now_s >= order.healthy_until_s:
+        if sent is None or sent.ticket != order.ticket or (sent.transmission and not wanted):
+            return order._replace(transmission=None)
+        if wanted is sent.transmission or self._unconfirmed or now_s >= order.healthy_until_s:
             return None
-        return _Instruction(order.ticket, wanted, order.submitted_s)
+        return order
 
-    def _instruct(self, instruction: _Instruction, now_s: float) -> None:
+    def _instruct(self, instruction: Order, now_s: float) -> None:
         self._sent_s, self._sent, self._unconfirmed = now_s, instruction, True
-        if instruction.design is None:
+        if instruction.transmission is None:
             self._call("mute")
         else:
             self.may_be_on_air = True
-            self._call("transmit", self._calibrated(instruction.design))
+            self._call("transmit", self._calibrated(instruction.transmission))
 
     def _allowed(self, order: Order, now_s: float) -> Transmission | None:
         """The ordered design, unless the device cannot take it, it drives an element that the
@@ -176,7 +168,7 @@ class Supervisor:
         """
         capabilities, design = self.report.capabilities, order.transmission
         self._mismatch = capabilities.mismatch(order.requirements)
-        is_new = design is not (self._sent and self._sent.design)
+        is_new = design is not (self._sent and self._sent.transmission)
         if design is not None and is_new and not self._mismatch:
             elements, length = design.codes.shape
             active = int(np.count_nonzero(design.mask))
@@ -210,16 +202,16 @@ class Supervisor:
         elif self._sent and self._unconfirmed and not self.report.busy:
             self._confirm(self._sent)
 
-    def _confirm(self, sent: _Instruction) -> None:
+    def _confirm(self, sent: Order) -> None:
         self._unconfirmed = False
-        self._muted = sent.design is None
-        if sent.design is None:
+        self._muted = sent.transmission is None
+        if sent.transmission is None:
             self._muted_ticket, self.may_be_on_air = sent.ticket, False
             self._counters["mutes"] += 1
         else:
-            if sent.design.seq != self._confirmed_seq:
+            if sent.transmission.seq != self._confirmed_seq:
                 self.latch_times_ms.append(1000 * (self._clock() - sent.submitted_s))
-            self._confirmed_seq = sent.design.seq
+            self._confirmed_seq = sent.transmission.seq
             self._counters["latched"] += 1
 
     def _forget(self) -> None:
