@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from beamctl.errors import InputError
-from beamctl.files.text import Location
+from beamctl.files.text import Location, explained
 
 
 def write_atomic(path: Location, data: bytes, *, mode: int | None = None) -> None:
@@ -18,7 +17,7 @@ def write_atomic(path: Location, data: bytes, *, mode: int | None = None) -> Non
     Without `mode`, an existing file keeps its permissions and a new one follows the umask. A
     device or pipe, such as /dev/stdout, is written in place.
     """
-    with _explained(path):
+    with explained(path, "write"):
         if _is_stream(path):
             Path(path).write_bytes(data)
             return
@@ -35,7 +34,7 @@ def write_atomic(path: Location, data: bytes, *, mode: int | None = None) -> Non
 
 def check_writable(path: Location) -> None:
     """Raise now the InputError that `write_atomic` would raise after long work."""
-    with _explained(path):
+    with explained(path, "write"):
         if not _is_stream(path):
             with _beside(Path(os.path.realpath(path)), None):
                 pass
@@ -71,12 +70,3 @@ def _beside(target: Path, mode: int | None) -> Iterator[tuple[Path, int]]:
     finally:
         os.close(descriptor)
         temporary.unlink(missing_ok=True)
-
-
-@contextmanager
-def _explained(path: Location) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot write it: {cause}") from error

@@ -3,7 +3,8 @@
 import codecs
 import re
 import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
@@ -68,6 +69,16 @@ def line_at(text: str, offset: int) -> int:
 
 def line_error(path: Location, line: int, cause: str) -> InputError:
     return InputError(f"{path}, line {line}: {cause}")
+
+
+@contextmanager
+def explained(path: Location, verb: str) -> Iterator[None]:
+    """Turn a failure to `read` or `write` a file into an InputError that names it."""
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot {verb} it: {cause}") from error
 
 
 def printable(text: str, limit: int = 200) -> str:

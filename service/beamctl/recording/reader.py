@@ -14,6 +14,7 @@ from mcap.stream_reader import StreamReader
 from zstandard import ZstdError
 
 from beamctl.errors import InputError
+from beamctl.files.text import explained
 from beamctl.recording.encoding import FORMAT_VERSION, METADATA_NAME
 from beamctl.recording.schemas import restore_nulls
 
@@ -69,11 +70,8 @@ class Recording:
             ) from None
 
     def _records(self) -> Iterator[McapRecord]:
-        try:
-            with self.path.open("rb") as file:
-                yield from whole_records(file)
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot read it: {error.strerror}") from None
+        with explained(self.path, "read"), self.path.open("rb") as file:
+            yield from whole_records(file)
 
     def _read_header(self) -> tuple[dict[str, str], dict[str, Any]]:
         for record in self._records():

@@ -12,7 +12,7 @@ import structlog
 from beamctl.control.jobs import SavedState
 from beamctl.errors import InputError
 from beamctl.files.atomic import write_atomic
-from beamctl.files.text import printable, read_text
+from beamctl.files.text import explained, printable, read_text
 from beamctl.model.limits import MAX_ELEMENTS
 from beamctl.runtime.worker import Worker
 from beamctl.settings.model import SafetySettings
@@ -60,10 +60,8 @@ def write_state(path: Path, saved: SavedState) -> None:
         if os.path.isfile(path):
             with suppress(OSError):
                 shutil.copyfile(path, f"{path}.damaged")
-    try:
+    with explained(path, "write"):
         path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
     stored = {"version": VERSION, **saved._asdict(), "failed": saved.failed + saved.absent}
     del stored["absent"]
     write_atomic(path, json.dumps(stored).encode() + b"\n")

@@ -19,6 +19,7 @@ from beamctl.cli.bridges.autopilot.attitude import Pose, from_angles, from_attit
 from beamctl.cli.bridges.autopilot.clock import SenderClock
 from beamctl.cli.bridges.autopilot.vehicle import Vehicle, address_of
 from beamctl.errors import InputError, import_extra
+from beamctl.files.text import explained
 
 _DATAFLASH_MAGIC = b"\xa3\x95"
 _ULOG_MAGIC = b"ULog\x01\x12\x35"
@@ -44,11 +45,8 @@ def read_log(path: Path, system: int | None, say: Callable[[str], None] = print)
 
 
 def _reader(path: Path, system: int | None) -> Callable[[], list[Pose]]:
-    try:
-        with path.open("rb") as file:
-            head = file.read(8000)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    with explained(path, "read"), path.open("rb") as file:
+        head = file.read(8000)
     if head.startswith(_ULOG_MAGIC):
         return partial(_ulog, import_extra("pyulog", "mavlink", "a PX4 ULog").ULog, path)
     if head.startswith(_DATAFLASH_MAGIC):
