@@ -8,30 +8,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from beamctl.api import design, synthesize
-    from beamctl.client import Client
-    from beamctl.errors import BeamctlError, InputError
-    from beamctl.export.figure import plot
-    from beamctl.export.formats import save
-    from beamctl.export.merit import Report, report
-    from beamctl.model.goal import QuietSector, Target
-    from beamctl.model.results import Design, Waveform
-
-__all__ = [
-    "BeamctlError",
-    "Client",
-    "Design",
-    "InputError",
-    "QuietSector",
-    "Report",
-    "Target",
-    "Waveform",
-    "design",
-    "plot",
-    "report",
-    "save",
-    "synthesize",
-]
+    from beamctl.api import design as design
+    from beamctl.api import synthesize as synthesize
+    from beamctl.client import Client as Client
+    from beamctl.errors import BeamctlError as BeamctlError
+    from beamctl.errors import InputError as InputError
+    from beamctl.export.figure import plot as plot
+    from beamctl.export.formats import save as save
+    from beamctl.export.merit import Report as Report
+    from beamctl.export.merit import report as report
+    from beamctl.model.goal import QuietSector as QuietSector
+    from beamctl.model.goal import Target as Target
+    from beamctl.model.results import Design as Design
+    from beamctl.model.results import Waveform as Waveform
 
 _HOMES = {
     "BeamctlError": "errors",
@@ -48,6 +37,7 @@ _HOMES = {
     "save": "export.formats",
     "synthesize": "api",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> object:

@@ -76,14 +76,11 @@ class _File:
         os.fsync(self._stream.fileno())
 
     def finish(self) -> None:
-        self._writer.finish()  # type: ignore[no-untyped-call]
-        self._stream.flush()
-        os.fsync(self._stream.fileno())
-        self._stream.close()
-
-    def abandon(self) -> None:
-        with suppress(OSError):
-            self._stream.close()
+        """The file is closed even if its ending cannot be written."""
+        with self._stream:
+            self._writer.finish()  # type: ignore[no-untyped-call]
+            self._stream.flush()
+            os.fsync(self._stream.fileno())
 
     def _describe(self, entry: Entry) -> None:
         text = entry.schema
@@ -133,10 +130,7 @@ class Store:
     def close(self) -> None:
         file, self._file = self._file, None
         if file is not None:
-            try:
-                file.finish()
-            finally:
-                file.abandon()
+            file.finish()
 
     def _begin(self) -> _File:
         self._directory.mkdir(parents=True, exist_ok=True)

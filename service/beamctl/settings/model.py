@@ -3,6 +3,7 @@
 A `_live` setting can be changed in the running service.
 """
 
+import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
@@ -271,7 +272,7 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         """The sections as JSON would hold them. `settings_from_dict` reads them back."""
-        sections: dict[str, Any] = _with_lists(asdict(self))
+        sections: dict[str, Any] = json.loads(json.dumps(asdict(self)))
         sections["design"]["quiet"] = [sector.to_dict() for sector in self.design.quiet]
         sections["frontend"].update(sections["frontend"].pop("options"))
         return sections
@@ -296,9 +297,3 @@ class Settings:
             objective=self.design.objective,
             range_sidelobe_db=self.waveform.range_sidelobe_db,
         )
-
-
-def _with_lists(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _with_lists(item) for key, item in value.items()}
-    return [_with_lists(item) for item in value] if isinstance(value, (list, tuple)) else value
