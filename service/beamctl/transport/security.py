@@ -16,14 +16,12 @@ from beamctl.settings.endpoints import KEY_PATTERN, is_loopback
 from beamctl.settings.model import SecuritySettings, Settings
 
 _MAX_KEY_FILE_BYTES = 65_536
-
-
-class KeyPair(NamedTuple):
-    public: bytes
-    secret: bytes
+KeyPair = tuple[bytes, bytes]  # public, then secret
 
 
 class ServerKeys(NamedTuple):
+    """The service's own keys, and the public ones of the clients that it lets in."""
+
     pair: KeyPair
     allowed: frozenset[bytes]
 
@@ -51,7 +49,7 @@ def read_public_key(key: Location) -> bytes:
 
 def read_key_pair(path: Location) -> KeyPair:
     secret = _read_key(path, "secret-key")
-    return KeyPair(zmq.curve_public(secret), secret)
+    return zmq.curve_public(secret), secret
 
 
 def server_keys(security: SecuritySettings) -> ServerKeys | None:
