@@ -6,7 +6,7 @@ from typing import Any
 from beamctl.errors import InputError
 from beamctl.frontend.registry import make_driver
 from beamctl.settings import Settings
-from beamctl.settings.load import changed_names
+from beamctl.settings.load import by_full_name
 from beamctl_hil.loop.frontends import DRIVERS, bench_options
 from beamctl_hil.physics.nec import Dipoles
 from beamctl_hil.scenario.model import MAX_LOOK_SAMPLES, MAX_LOOKS, Fault, Mover, Scenario
@@ -23,7 +23,7 @@ SET_BY_BENCH = (
 
 
 def check_controller(controller: Mapping[str, Any], settings: Settings) -> None:
-    for name in changed_names(controller):
+    for name in by_full_name(controller):
         if name in SET_BY_BENCH or name.partition(".")[0] in SET_BY_BENCH:
             raise InputError(f"controller.{name} is set by the bench; leave it out")
     frontend = settings.frontend

@@ -2,10 +2,10 @@
 
 import argparse
 import json
-import sys
 
 from beamctl.cli.connection import add_override_argument
 from beamctl.control.controller import Controller
+from beamctl.files.text import warn
 from beamctl.runtime.preflight import preflight
 from beamctl.settings import load_settings
 
@@ -19,6 +19,6 @@ def run(args: argparse.Namespace) -> int:
     settings = load_settings(args.file, args.set)
     preflight(settings)
     for warning in Controller(settings).warnings:
-        print(f"beamctl: warning: {warning}", file=sys.stderr)
+        warn(warning)
     print(json.dumps(settings.to_dict(), indent=2))
     return 0

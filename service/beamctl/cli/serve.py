@@ -6,9 +6,7 @@ import gc
 from beamctl.cli.connection import add_settings_arguments
 from beamctl.settings import load_settings
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_settings_arguments(parser)
+add_arguments = add_settings_arguments
 
 
 def run(args: argparse.Namespace) -> int:

@@ -20,7 +20,7 @@ from beamctl.errors import InputError
 from beamctl.model.goal import Goal
 from beamctl.model.results import Design, Waveform
 from beamctl.protocol.inbound import Attitude, Update
-from beamctl.settings.load import changed_names, with_changes
+from beamctl.settings.load import by_full_name, with_changes
 from beamctl.settings.model import Settings
 
 FAILURES_BEFORE_MUTE = 3
@@ -146,7 +146,7 @@ class Controller:
 
     def propose(self, changes: Mapping[str, Any]) -> Proposal:
         """Raises InputError if any part of `changes` is wrong. Nothing changes yet."""
-        return Proposal(with_changes(self.settings, changes), changed_names(changes))
+        return Proposal(with_changes(self.settings, changes), list(by_full_name(changes)))
 
     def apply(self, proposal: Proposal) -> None:
         if "array.failed" in proposal.names:

@@ -8,16 +8,7 @@ from beamctl.files.text import printable
 from beamctl.model.goal import ELEVATION, FRAME, NEED, WEIGHT, WIDTH
 from beamctl.model.limits import MAX_TARGETS
 from beamctl.protocol.wire import VERSION, Message
-from beamctl.values import (
-    Refusal,
-    declare,
-    list_of,
-    number,
-    record,
-    text,
-    whole,
-    wrong_type,
-)
+from beamctl.values import Refusal, declare, list_of, number, record, text, whole, wrong_type
 
 DEFAULT_SOURCE = "default"
 COMMANDS = ("status", "mute", "resume", "set")

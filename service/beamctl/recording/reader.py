@@ -34,7 +34,6 @@ class Recorded:
 
     channel: str
     sequence: int
-    log_time_s: float
     message: dict[str, Any]
 
 
@@ -63,7 +62,7 @@ class Recording:
         try:
             message = dict(json.loads(record.data))
             restore_nulls(channel, message)
-            return Recorded(channel, record.sequence, record.log_time / 1e9, message)
+            return Recorded(channel, record.sequence, message)
         except (ValueError, TypeError, RecursionError):
             raise InputError(
                 f"{self.path}: message {record.sequence} was not written by beamctl"

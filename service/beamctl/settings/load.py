@@ -55,7 +55,7 @@ def settings_from_dict(sections: Mapping[str, Any]) -> Settings:
 
 def with_changes(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """`settings` with every one of an operator's changes, or InputError."""
-    values, named = _checked(settings.to_dict()), _in_full(changes)
+    values, named = _checked(settings.to_dict()), by_full_name(changes)
     if settings.design.width_deg == OBJECTIVES[settings.design.objective].width_deg:
         del values["design.width_deg"]  # It goes on following the objective.
     for name, value in named.items():
@@ -70,9 +70,9 @@ def with_changes(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     return changed
 
 
-def changed_names(changes: Mapping[str, Any]) -> list[str]:
-    """The dotted names, as declared, that `changes` sets."""
-    return list(_in_full(changes))
+def by_full_name(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`changes` under their dotted names. An operator may leave out a setting's section."""
+    return _flatten(changes, aliases=_FULL_NAMES)
 
 
 def differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
@@ -145,11 +145,6 @@ def _read_file(path: Location) -> dict[str, Any]:
 def _key_or_path(directory: str, item: str) -> str:
     path = os.path.join(directory, item)
     return item if KEY_PATTERN.fullmatch(item) and not os.path.exists(path) else path
-
-
-def _in_full(changes: Mapping[str, Any]) -> dict[str, Any]:
-    """An operator may leave out a setting's section."""
-    return _flatten(changes, aliases=_FULL_NAMES)
 
 
 def _flatten(
