@@ -7,6 +7,7 @@ Weights count relative to the largest. A beam that has its need asks for no more
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
@@ -16,17 +17,16 @@ from numpy.typing import NDArray
 
 from beamctl.model.directions import Angles
 from beamctl.model.goal import Beam
-from beamctl.model.on_air import watch_quiet
+from beamctl.model.on_air import resolved, watch_quiet
 from beamctl.model.problem import Problem
 
 if TYPE_CHECKING:
     from beamctl.model.results import Design
 
-# Two directions' likeness is the squared cosine between their steering vectors.
-UNRESOLVED = 0.25  # from this likeness on, two targets cannot be decorrelated cheaply
-CLEAR = 0.35  # a direction asks for all of its beam's gain if it is this unlike every quiet one
-LEAST_SHADE = 0.02  # and for nothing if it would ask for less than this share
-LEAST_RESPONSE = 1e-3  # or if the elements' mean power there is under this
+LEAST_RESPONSE = 1e-3  # a direction in which the elements' mean power is no more asks for nothing
+
+_CLEAR = 0.25  # a direction asks for all if the quiet sectors leave it this share of its gain
+_LEAST_SHADE = 0.02
 
 _Matrix = NDArray[np.complex128]
 
@@ -39,6 +39,28 @@ class Lit(NamedTuple):
     shade: NDArray[np.float64]  # the share of its beam's gain that it asks for
 
 
+def quiet_space(steering: _Matrix, most: NDArray[np.float64], counts: Sequence[int]) -> _Matrix:
+    """`B` such that about `1 − ‖B a‖² / ‖a‖²` of the full gain toward `a` is left once the quiet
+    directions are held to `most`. `counts` says how many each sector has.
+
+    That share is `aᴴ (I + Q)⁻¹ a / ‖a‖²`, with `Q` the sum of each sector's mean `a aᴴ / most`.
+    """
+    scaled = steering / np.sqrt(most * np.repeat(counts, counts or 0))
+    wide = scaled.shape[1] > scaled.shape[0]
+    values, vectors = np.linalg.eigh(scaled @ scaled.T.conj() if wide else scaled.T.conj() @ scaled)
+    values, vectors = values[values > 0.01], vectors[:, values > 0.01]
+    basis = vectors * np.sqrt(values) if wide else scaled @ vectors
+    return np.asarray((basis / np.sqrt(1 + values)).T.conj())
+
+
+def shades(space: _Matrix, steering: _Matrix) -> NDArray[np.float64]:
+    """The share of its beam's gain that each direction asks for. One in or close beside a quiet
+    sector asks for less: it would otherwise pull every beam down to its own level."""
+    lost = np.sum(np.abs(space @ steering) ** 2, 0) / (np.sum(np.abs(steering) ** 2, 0) + 1e-100)
+    shade = np.minimum((1 - lost) / _CLEAR, 1) ** 2
+    return np.asarray(shade * (shade > _LEAST_SHADE))
+
+
 @dataclass(frozen=True)
 class GainProblem(Problem):
     """A goal on an array, with the cost of the objective `gain`."""
@@ -48,7 +70,7 @@ class GainProblem(Problem):
     @cached_property
     def resolved(self) -> NDArray[np.bool_]:
         """For each pair of targets, whether `max_correlation` applies to it."""
-        return _likeness(self.targets, self.targets) < UNRESOLVED
+        return resolved(self.targets)
 
     @cached_property
     def targets(self) -> _Matrix:
@@ -58,21 +80,19 @@ class GainProblem(Problem):
     @cached_property
     def quiet(self) -> tuple[_Matrix, NDArray[np.float64]]:
         """Steering vectors over the quiet sectors, and the highest gain wanted at each."""
-        watched = [watch_quiet(self.array, sector) for sector in self.goal.quiet]
+        watched = self._watched
         parts = [self._steering(directions) for directions, _ in watched]
         gains = np.repeat([gain for _, gain in watched], [part.shape[1] for part in parts] or 0)
         return np.hstack([self.targets[:, :0], *parts]), gains
 
     @cached_property
     def lit(self) -> Lit:
-        """A direction in or beside a quiet sector asks for less. It would otherwise pull every
-        beam down to its own level."""
         parts = [self._steering(self._within_beam(beam)) for beam in self.goal.beams]
         steering = np.hstack([self.targets[:, :0], *parts])
         beam = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts] or 0)
-        nearest = _likeness(steering, self.quiet[0]).max(axis=1, initial=0)
-        shade = np.minimum((1 - nearest) / CLEAR, 1) ** 2
-        asked = (shade > LEAST_SHADE) & (np.mean(np.abs(steering) ** 2, axis=0) > LEAST_RESPONSE)
+        counts = [directions[0].size for directions, _ in self._watched]
+        shade = shades(quiet_space(*self.quiet, counts), steering)
+        asked = (shade > 0) & (np.mean(np.abs(steering) ** 2, axis=0) > LEAST_RESPONSE)
         return Lit(steering[:, asked], beam[asked], shade[asked])
 
     def evaluate(self, covariance: _Matrix) -> tuple[float, float]:
@@ -126,6 +146,10 @@ class GainProblem(Problem):
         return float(design.cost * min(lift / highest, 1)) if highest > 0 else 0.0
 
     @cached_property
+    def _watched(self) -> list[tuple[Angles, float]]:
+        return [watch_quiet(self.array, sector) for sector in self.goal.quiet]
+
+    @cached_property
     def _weights(self) -> NDArray[np.float64]:
         weights = np.array([beam.weight for beam in self.goal.beams], float)
         return np.asarray(np.maximum(weights / weights.max(initial=1e-300), 1e-9)[self.lit.beam])
@@ -143,8 +167,3 @@ def _gains(steering: _Matrix, shape: _Matrix) -> NDArray[np.float64]:
     """Of a factor with unit rows where it is on."""
     powers = np.sum(np.abs(steering.conj().T @ shape) ** 2, axis=1)
     return np.asarray(powers / np.vdot(shape, shape).real)
-
-
-def _likeness(first: _Matrix, second: _Matrix) -> NDArray[np.float64]:
-    lengths = np.outer(*(np.sum(np.abs(part) ** 2, axis=0) + 1e-100 for part in (first, second)))
-    return np.asarray(np.abs(first.conj().T @ second) ** 2 / lengths)

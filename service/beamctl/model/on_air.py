@@ -10,12 +10,17 @@ from beamctl.model.array import Array, decibels
 from beamctl.model.directions import Angles
 from beamctl.model.goal import Goal, QuietSector
 
+FAINT_GAIN = 0.1  # a pulse this weak, as in a quiet sector, is not shaped
+# Two targets cannot be decorrelated cheaply if their steering vectors' squared cosine is this high.
+UNRESOLVED = 0.25
+_CORRELATION_SLACK = 0.005
+
 # A quiet region is checked at this many directions to a resolution cell, 1 / span. A large one
 # gets fewer, down to `_LEAST_DENSITY`, to stay under `_MOST_CHECKED`.
 _LINE_DENSITY, _PLANE_DENSITY, _LEAST_DENSITY = 48.0, 24.0, 8.0
 _MOST_CHECKED = 2000
 # The same for the solvers, which can afford fewer.
-_WATCHED_ON_LINE, _WATCHED_ON_PLANE, _LEAST_WATCHED, _MOST_WATCHED = 16.0, 12.0, 4.0, 200
+_WATCHED_ON_LINE, _WATCHED_ON_PLANE, _LEAST_WATCHED, _MOST_WATCHED = 16.0, 12.0, 4.0, 100
 _PEAK_DB = 30.0  # over the density squared: how far a lobe can rise between two directions
 
 
@@ -68,21 +73,38 @@ def worst_excess(
     return max(excesses, key=lambda pair: pair[1])
 
 
-def sidelobe_warnings(
-    array: Array, goal: Goal, on_air: NDArray[np.complex128], wanted_db: float
-) -> tuple[str, ...]:
-    """Names the target whose pulse has the highest range sidelobe, if that is over the wish."""
-    if not goal.beams:
-        return ()
+def pulse_warnings(
+    array: Array, goal: Goal, on_air: NDArray[np.complex128], sidelobe_db: float | None
+) -> list[str]:
+    """Says if the pulses toward the targets miss `sidelobe_db` or the goal's `max_correlation`."""
     angles = np.array([(beam.azimuth_deg, beam.elevation_deg) for beam in goal.beams])
-    peaks_db = range_sidelobes_db(array.steering(*angles.T).T.conj() @ on_air)[0]
-    if peaks_db.max() <= wanted_db:
-        return ()
-    return (
-        f"the pulse toward the target at {angles[peaks_db.argmax(), 0]:z.0f}° has a range sidelobe "
-        f"of {peaks_db.max():.1f} dB, over the range_sidelobe_db of {wanted_db:g}: "
-        "allow more samples, more bits or more time",
-    )
+    steering = array.steering(*angles.reshape(-1, 2).T) / array.ideal_amplitude
+    pulses, warnings = steering.T.conj() @ on_air, []
+    powers = np.sum(np.abs(pulses) ** 2, axis=1)
+    lit = powers > 1.2 * FAINT_GAIN * np.vdot(on_air, on_air).real
+    if sidelobe_db is not None and lit.any():
+        peaks_db = np.where(lit, range_sidelobes_db(pulses)[0], -np.inf)
+        if peaks_db.max() > sidelobe_db:
+            warnings.append(
+                f"the pulse toward the target at {angles[peaks_db.argmax(), 0]:z.0f}° has a range "
+                f"sidelobe of {peaks_db.max():.1f} dB, over the range_sidelobe_db of "
+                f"{sidelobe_db:g}: allow more samples, more bits or more time"
+            )
+    if goal.max_correlation is not None and lit.any():
+        products = np.abs(pulses @ pulses.T.conj()) / (np.sqrt(np.outer(powers, powers)) + 1e-300)
+        highest = (products * resolved(steering) * np.outer(lit, lit)).max()
+        if highest > goal.max_correlation + _CORRELATION_SLACK:
+            warnings.append(
+                f"two targets have a correlation of {highest:.3f}, over the max_correlation of "
+                f"{goal.max_correlation:g}: allow more samples, more bits or more time"
+            )
+    return warnings
+
+
+def resolved(steering: NDArray[np.complex128]) -> NDArray[np.bool_]:
+    """For each pair of columns, whether `max_correlation` applies to those two directions."""
+    products = np.abs(steering.T.conj() @ steering)
+    return np.asarray(products**2 < UNRESOLVED * np.outer(np.diag(products), np.diag(products)))
 
 
 def range_sidelobes_db(

@@ -12,7 +12,7 @@ from beamctl.errors import BeamctlError
 from beamctl.model.advice import code_warnings, design_warnings
 from beamctl.model.array import Array
 from beamctl.model.goal import Goal
-from beamctl.model.on_air import broken_limit, sidelobe_warnings, worst_excess
+from beamctl.model.on_air import broken_limit, pulse_warnings, worst_excess
 from beamctl.model.problem import Problem
 from beamctl.model.results import Design, Waveform
 from beamctl.optimizer import counts
@@ -170,9 +170,9 @@ class Engine:
         if not math.isfinite(cost):
             raise BeamctlError("the phase codes' cost is not finite")
         warnings = code_warnings(design, codes.shape[1], bits, gain_db)
-        if wanted_db is not None:
+        if wanted_db is not None or goal.max_correlation is not None:
             on_air = array.on_air(design.mask, codes, bits)
-            warnings += sidelobe_warnings(array, goal, on_air, wanted_db)
+            warnings += tuple(pulse_warnings(array, goal, on_air, wanted_db))
         mask, power = design.mask, array.power
         return Waveform(codes, bits, cost, mask, power, gain_db, warnings, broken, wanted_db)
 

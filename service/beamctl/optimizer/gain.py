@@ -17,7 +17,7 @@ from beamctl.optimizer.kernels.gain.search import search, settle
 from beamctl.optimizer.kernels.gain.state import ON_AIR, RIVAL, SEEN_SLOTS, SLOTS, Search
 from beamctl.optimizer.kernels.gain.synthesis import synthesise
 from beamctl.optimizer.kernels.probing.probes import BLOCK, Probes
-from beamctl.optimizer.kernels.struct import aligned
+from beamctl.optimizer.kernels.struct import IntRows, aligned
 from beamctl.optimizer.kernels.tour import Tour
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.probing import FACTOR_WIDTH, ProbeTables
@@ -29,8 +29,10 @@ from beamctl.optimizer.tour import search_in_slices, visit_masks
 # How near the best on its mask a covariance is settled, as a share of the gain.
 _QUICK_TOLERANCE, _TIGHT_TOLERANCE = 3e-3, 1e-4
 _SETTLING_SHARE = 0.12  # of the time, kept back from the search
+_POLISH_SHARE = 0.15  # of the budget, for a large array's codes if the last ones needed a polish
 _TIE = 1e-3  # a smaller lead is the solver's own noise
 _CLEAR_LEAD = 0.05  # 0.2 dB
+_SQUEEZES = (0, 0), (1e3, 0), (0, 1e3)  # compact masks: round, of whole rows, of whole columns
 _NO_BEAMS = np.zeros((0, 5))
 
 
@@ -45,8 +47,11 @@ class GainSearcher(Searcher):
         self._power = array.power / array.elements * array.ideal_amplitude**2
         usable, elements, slots = np.array(array.usable), array.elements, len(SLOTS)
         g.probes, g.planar, g.span = p, array.planar, max(array.spans_wavelengths)
-        g.compact = usable[np.argsort(np.hypot(p.x, p.y).round(9)[usable], kind="stable")]
-        g.opposite = _images(array, p.x + 1j * p.y)
+        places = self._tables.places
+        near = (places + 1j * flat * places.imag + tall * places.real for flat, tall in _SQUEEZES)
+        orders = [usable[np.argsort(abs(z[usable]).round(9), kind="stable")] for z in near]
+        g.compact = IntRows(np.array(orders))
+        g.opposite = _images(array, places)
         g.element_hash = np.random.default_rng(0).integers(2**52, size=elements)
         g.beams, g.target_gain_db = aligned(MAX_TARGETS, len(BEAM_COLUMNS)), aligned(MAX_TARGETS)
         g.first_probe, g.seen = aligned(MAX_TARGETS + 1, dtype=int), aligned(SEEN_SLOTS, dtype=int)
@@ -67,7 +72,7 @@ class GainSearcher(Searcher):
         self._tables.forget(seed)
         self._search.warm, self._search.members[ON_AIR, : len(self.array.usable)] = (
             False,
-            self._search.compact,
+            self._search.compact[0],
         )
         self._hysteresis = Hysteresis(_CLEAR_LEAD)
         self._shape: object = None  # of the design that the kernels hold, ready for codes
@@ -92,6 +97,8 @@ class GainSearcher(Searcher):
         self._probe_count = needed
         if self.array.directional:
             tables.add_responses(p.lit_from, needed)
+        if goal.quiet:
+            g.shade[p.lit_from : needed] = tables.shades(p.lit_from, needed)
 
     def search(self, count: int, until_s: float) -> Design:
         options, g = self._options, self._search
@@ -164,8 +171,10 @@ class GainSearcher(Searcher):
         step_s = 1e-9 * entries * (5 + 0.4 * self._probe_count)
         if goal.quiet or goal.max_correlation is not None or options.range_sidelobe_db is not None:
             return 600 * step_s
-        polishes = self._polished or step_s < 1e-5 or options.phase_bits <= 4
-        return 1e-8 * entries + step_s * (30 if polishes else 2)
+        if step_s < 1e-5 or options.phase_bits <= 4:
+            return 1e-8 * entries + 30 * step_s
+        polish_s = min(30 * step_s, _POLISH_SHARE * self.timer.budget_s) if self._polished else 0.0
+        return 1e-8 * entries + 0.6 * step_s + polish_s
 
     def synthesise(
         self, design: Design, until_s: float
@@ -173,7 +182,11 @@ class GainSearcher(Searcher):
         if design.shape is not self._shape:
             self._adopt(design, until_s)
         g, codes = self._search, self._tables.new_codes()
+        p, limit = self._probes, self._probes.most_correlation
+        if limit < 1:  # rounding moves a correlation a little
+            p.most_correlation = max(limit - self._tables.ripple - 0.002, 0.0)
         least = synthesise(g, self._tables.book, until_s, codes)
+        p.most_correlation = limit
         self._polished = g.polished
         return codes, 1 / least, self._gains_db()
 
@@ -212,11 +225,12 @@ class GainSearcher(Searcher):
 
     def _take_mask(self, mask: NDArray[np.int64]) -> None:
         g = self._search
-        g.members[ON_AIR, : g.compact.size] = g.compact[np.argsort(-mask[g.compact], kind="stable")]
+        usable = g.compact[0]
+        g.members[ON_AIR, : usable.size] = usable[np.argsort(-mask[usable], kind="stable")]
         g.warm = False
 
     def _search_until(self, new_goal: bool, until_s: float) -> bool:
-        patience = max(self._patience, 400 * bool(self._problem.goal.quiet))
+        patience = max(self._patience, 400 * (bool(self._problem.goal.quiet) and self._count < 100))
         return search(self._search, new_goal, until_s, patience)
 
     def _settle(self, slot: int, until_s: float, stop: str) -> Design:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from beamctl.model.array import Array, code_phasors
 from beamctl.model.directions import from_sines, sines
+from beamctl.model.gain import quiet_space, shades
 from beamctl.model.goal import QuietSector
 from beamctl.model.limits import MAX_TARGETS
 from beamctl.model.on_air import rounding_gain, watch_quiet
@@ -35,9 +36,13 @@ class ProbeTables:
         self._sectors: tuple[QuietSector, ...] | None = None
         self._form, self._rows, self._extra_db = (0, 0), 0, 0.0
         self._free = self._exact = np.zeros(0)
+        self._space: NDArray[np.complex128] | None = None
         p, centred = probes, array.xy - (array.xy.max(axis=0) + array.xy.min(axis=0)) / 2
         p.clock, p.elements, p.usable = timer.clock, array.elements, len(array.usable)
-        p.x, p.y = centred.T.copy()
+        self.places = centred @ [1, 1j]
+        (p.x, p.column), (p.y, p.row) = (np.unique(each, return_inverse=True) for each in centred.T)
+        p.columns, p.rows = p.x.size, p.y.size
+        p.turns = aligned(p.columns + p.rows, BLOCK, dtype=complex)
         p.directional = array.directional
         p.amplitude = (1 if array.directional else array.amplitudes) / np.full(
             array.elements, array.ideal_amplitude
@@ -57,7 +62,7 @@ class ProbeTables:
         wanted = (
             0.0 if options.range_sidelobe_db is None else 10 ** (options.range_sidelobe_db / 20)
         )
-        ripple = 2.2 * math.sqrt(rounding_gain(bits) / length)
+        self.ripple = ripple = 2.2 * math.sqrt(rounding_gain(bits) / length)
         # Aiming far under what the best sequences reach would cost gain, and bring nothing.
         reachable = 0.33 / math.sqrt(length)
         aim = max(0.97 * wanted - ripple, 0.6 * wanted, reachable)
@@ -85,6 +90,7 @@ class ProbeTables:
         if book.length >= rows:
             basis, extra = sequences.orthogonal_to_low_sidelobe(rows, book.length), extra[:0]
         book.basis[:] = sequences.in_lanes(np.vstack([basis, extra]))
+        book.first_turns = np.angle(basis[0] / basis[0, 0]) / math.tau % 1
         book.signs[:] = sequences.in_lanes(1j * sequences.signs(rows, book.length))
 
     def reserve(self, capacity: int) -> None:
@@ -119,7 +125,8 @@ class ProbeTables:
         u, v, gain, dearest, promised = np.hstack(parts)
         if (count := u.size) + MAX_TARGETS > self.capacity:
             self.reserve(count + count // 4 + 3 * MAX_TARGETS)
-        self._sectors, p.lit_from = sectors, count
+        self._sectors, p.lit_from, self._space = sectors, count, None
+        self._counts = [part.shape[1] for part in parts[1:]]
         p.u[:count], p.v[:count], p.dearest[:count] = u, v, dearest
         self.steer(0, count)
         noise = rounding_gain(self.book.phase_bits) * np.mean(abs(p.steering[:, :count]) ** 2, 0)
@@ -128,6 +135,13 @@ class ProbeTables:
             np.maximum(gain - promised * (0.03 * gain + noise), _LEAST_LEFT * gain)
         )
         self.leave_room(True)
+
+    def shades(self, first: int, last: int) -> NDArray[np.float64]:
+        """See `model.gain.shades`."""
+        steering = self.probes.steering
+        if self._space is None:
+            self._space = quiet_space(steering[:, : self._exact.size], self._exact**2, self._counts)
+        return shades(self._space, steering[:, first:last])
 
     def leave_room(self, for_rounding: bool) -> None:
         """Bound the quiet probes as free phases need it, or at their limits themselves."""

@@ -20,7 +20,7 @@ class Timer:
         if len(budget.wake_fds) > MAX_WAKE_FDS:
             raise ValueError(f"a budget takes at most {MAX_WAKE_FDS} wake descriptors")
         fds = np.array(budget.wake_fds, np.int64) if budget.wake_fds else _NO_FDS
-        self.repeatable = budget.repeatable
+        self.repeatable, self.budget_s = budget.repeatable, budget.seconds
         self._started_s = start_clock(self.clock, budget.repeatable, fds)
 
     @property

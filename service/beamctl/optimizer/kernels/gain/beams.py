@@ -7,6 +7,8 @@ has its need; once all have theirs, `s` rises from the search floor instead.
 
 import math
 
+from beamctl.model.gain import LEAST_RESPONSE
+from beamctl.model.on_air import UNRESOLVED
 from beamctl.optimizer.kernels.gain.state import Search
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE
@@ -15,14 +17,14 @@ from beamctl.optimizer.kernels.struct import Floats
 
 # The columns of `beams`. Python gives the first five, with the need in dB and infinite if there
 # is none. `Search.beams` holds it as a ratio, and in `EVEN` the gain that spread power has there.
-AZIMUTH_DEG, ELEVATION_DEG, WIDTH_DEG, WEIGHT, NEED, EVEN = BEAM_COLUMNS = range(6)
+# `EAGERNESS` is how fast weights may move within the beam: a narrow one hardly responds to them.
+AZIMUTH_DEG, ELEVATION_DEG, WIDTH_DEG, WEIGHT, NEED, EVEN, EAGERNESS = BEAM_COLUMNS = range(7)
 MOST_LIT_PROBES = 4096
 
 # In units of the resolution, 1 / span.
 _NARROW = 0.3  # the radius up to which a beam is lowest at its edge
 _LINE_STEP, _RING_STEP, _RIM_STEP = 0.15, 0.3, 0.22
-_CLEAR = 0.35  # the least unlikeness to every quiet probe at which a probe asks for all
-_UNRESOLVED = 0.25  # the likeness above which two targets cannot be decorrelated cheaply
+_SPARE = 1.01  # on each need, for what the codes lose
 _IGNORED = 1e-9  # a demand that any factor meets
 
 
@@ -45,9 +47,10 @@ def set_beams(g: Search, beams: Floats) -> int:
     g.narrow, g.first_probe[0], p.targets, p.lit_to = True, p.lit_from, len(beams), p.lit_from + lit
     for b in range(len(beams)):
         g.beams[b][WEIGHT] = max(beams[b, WEIGHT] / heaviest, _IGNORED)
-        g.beams[b][NEED] = 10 ** (beams[b, NEED] / 10)
+        g.beams[b][NEED] = _SPARE * 10 ** (beams[b, NEED] / 10)
         u, v = sines(beams[b, AZIMUTH_DEG], beams[b, ELEVATION_DEG])
         reach = math.radians(beams[b, WIDTH_DEG] / 2)
+        g.beams[b][EAGERNESS] = min(max(0.08 / (reach * g.span + 1e-9) ** 2, 0.375), 12.0)
         following = g.first_probe[b] + _lay(g, u, v, reach, span, g.first_probe[b])
         g.same_layout = g.same_layout and following == g.first_probe[b + 1]
         g.first_probe[b + 1], g.narrow = following, g.narrow and reach * g.span <= _NARROW
@@ -92,8 +95,8 @@ def _lay(g: Search, u: float, v: float, reach: float, span: float, at: int) -> i
 def prepare(g: Search) -> None:
     """Read the steering vectors: what can be asked of each probe, and which targets are resolved.
 
-    A probe in or beside a quiet region asks for less, and one that the elements do not reach for
-    nothing. It would otherwise pull every beam down to its own level.
+    A probe that the elements do not reach asks for nothing. With quiet regions, Python has set
+    the shades.
     """
     p, asked = g.probes, False
     g.proportional = g.floor == 0
@@ -102,16 +105,12 @@ def prepare(g: Search) -> None:
         g.beams[b][EVEN] = _even_gain(p, p.lit_to + b)
         g.shade[p.lit_to + b] = 0.0
         for k in range(g.first_probe[b], g.first_probe[b + 1]):
-            nearest = 0.0
-            for quiet in range(p.lit_from):
-                nearest = max(nearest, likeness(p, k, quiet))
-            shade = min((1 - nearest) / _CLEAR, 1.0) ** 2
-            reached = shade > 0.02 and g.beams[b][EVEN] > 1e-3
-            g.shade[k] = shade if reached and (not p.directional or _even_gain(p, k) > 1e-3) else 0
+            reached = _even_gain(p, k) if p.directional else g.beams[b][EVEN]
+            g.shade[k] = 0.0 if reached <= LEAST_RESPONSE else g.shade[k] if p.lit_from else 1.0
             g.shade[p.lit_to + b] = max(g.shade[p.lit_to + b], g.shade[k])
             asked = asked or g.shade[k] > 0
         for a in range(b if p.most_correlation < 1 else 0):
-            p.resolved[b][a] = likeness(p, p.lit_to + a, p.lit_to + b) < _UNRESOLVED
+            p.resolved[b][a] = likeness(p, p.lit_to + a, p.lit_to + b) < UNRESOLVED
     g.hopeless = not asked
 
 

@@ -19,14 +19,22 @@ from beamctl.optimizer.kernels.factor import (
     put,
     random,
 )
+from beamctl.optimizer.kernels.gain.beams import EAGERNESS
 from beamctl.optimizer.kernels.gain.state import Search
-from beamctl.optimizer.kernels.jit import kernel
+from beamctl.optimizer.kernels.jit import inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, conj, load, store, total, zero
 from beamctl.optimizer.kernels.probing.polish import normalise
-from beamctl.optimizer.kernels.probing.probes import add_drive, illuminate, product_s, pull, turn
+from beamctl.optimizer.kernels.probing.probes import (
+    Probes,
+    add_drive,
+    illuminate,
+    product_s,
+    pull,
+    turn,
+)
 from beamctl.optimizer.kernels.struct import Floats, Ints
 
-_MOST_STEPS, _STILL = 40, 3e-3
+_MOST_STEPS, _STALLED, _STILL = 40, 3, 3e-3
 
 
 @kernel
@@ -50,6 +58,7 @@ def select(g: Search, at_centres: bool, keep_mask: bool, least_steps: int, cutof
     p, x = g.probes, g.probes.work[POINT]
     first, last = (p.lit_to, p.lit_to + p.targets) if at_centres else (p.lit_from, p.lit_to)
     promise = progress = last_mean = 0.0
+    highest, stalled = 0.0, 0
     for step in range(_MOST_STEPS):
         moved = _take_longest(g, x, keep_mask)
         illuminate(p, x, first, last)
@@ -57,10 +66,9 @@ def select(g: Search, at_centres: bool, keep_mask: bool, least_steps: int, cutof
         for k in range(first, last):
             mean += p.price[k] * p.gain[k] / p.bound[k]
             inverse += p.price[k] * p.bound[k] / (p.gain[k] + 1e-30)
-        for k in range(first, last):
-            behind = math.sqrt(math.sqrt(min(mean * p.bound[k] / (p.gain[k] + 1e-30), 10.0)))
-            p.price[k] *= behind * math.sqrt(behind)
-            weights += p.price[k]
+        for b in range(p.targets):
+            start, stop = (first + b, first + b + 1) if at_centres else _probes_of(g, b)
+            weights += _reweigh(p, start, stop, mean, g.beams[b][EAGERNESS])
         p.driven = 0
         for k in range(first, last):
             p.price[k] /= weights + 1e-300
@@ -71,9 +79,41 @@ def select(g: Search, at_centres: bool, keep_mask: bool, least_steps: int, cutof
         promise, last_mean = 1 / (inverse + 1e-300), mean
         if progress < _STILL * mean and 100 * moved < p.count:
             break
+        # The weights can swing to and fro for ever. Stop near the top of a swing.
+        highest, stalled = (
+            max(highest, promise),
+            (stalled + 1) * (promise < highest + _STILL * mean),
+        )
+        if stalled >= _STALLED and promise > (1 - 0.01 * stalled) * highest:
+            break
         if step + 1 >= least_steps and (expired(p.clock) or mean + 6 * progress < cutoff):
             break
     return promise
+
+
+@inline
+def _probes_of(g: Search, b: int) -> tuple[int, int]:
+    return g.first_probe[b], g.first_probe[b + 1]
+
+
+@kernel
+def _reweigh(p: Probes, start: int, stop: int, mean: float, eagerness: float) -> float:
+    """Raise a beam's weight by the power 3/8 of how far it is behind `mean`, and shift it to the
+    beam's lowest probes. Returns the new weight."""
+    weight = own = shifted = 1e-300
+    for k in range(start, stop):
+        weight += p.price[k]
+        own += p.price[k] * p.gain[k] / p.bound[k]
+    own /= weight
+    for k in range(start, stop):
+        lag = own * p.bound[k] / (p.gain[k] + 1e-30) - 1
+        p.price[k] *= min(max(1 + eagerness * lag, 0.4), 2.5)
+        shifted += p.price[k]
+    behind = math.sqrt(math.sqrt(min(mean / (own + 1e-30), 10.0)))
+    weight *= behind * math.sqrt(behind)
+    for k in range(start, stop):
+        p.price[k] *= weight / shifted
+    return weight
 
 
 @kernel

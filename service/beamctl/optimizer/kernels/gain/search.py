@@ -71,6 +71,10 @@ _ONE_MASK_SHARE = 0.15  # of the time left, at most
 _FEW_ELEMENTS = 40  # up to here, single swaps are worth trying
 _LEAST_STEPS = 4  # of a first proposal, however late it is
 _AUDITION_STEPS = 2000  # with time for fewer steps, masks are ranked by their covariances
+_COMPACT_EVERY = 8  # goals
+_LEAD = 1.1  # a factor no further ahead of time-shared steering is not worth following
+_HASTE_STEPS = 100  # with time for fewer, see `_begin_in_haste`
+_LEFT_BEHIND = 0.8  # of the last goal's lift
 _BATCH = 4
 _FORGET_EVERY = 64  # fruitless tries: a good mask may have been dropped too soon
 _NEARLY_BEST = 0.96  # of the best lift at the centres
@@ -83,10 +87,11 @@ def search(g: Search, new_goal: bool, until_s: float, patience: int) -> bool:
     run_until(p.clock, until_s)
     if new_goal:
         _begin(g)
-    elif g.score[RIVAL] > -math.inf:  # settling may have moved the demands
-        recall(g, RIVAL)
-        measure(p, p.work[POINT])
-        remember(g, RIVAL, code_score(g))
+    else:  # the codes have had the probes since, and settling may have moved the demands
+        recall(g, RIVAL if g.score[RIVAL] > -math.inf else ON_AIR)
+        if g.score[RIVAL] > -math.inf:
+            measure(p, p.work[POINT])
+            remember(g, RIVAL, code_score(g))
     # With more columns, a given mask has no local optimum to restart from.
     if g.hopeless or ((g.fixed or p.count == p.usable) and not g.static):
         return True
@@ -96,10 +101,16 @@ def search(g: Search, new_goal: bool, until_s: float, patience: int) -> bool:
         if expired(p.clock):
             return False
         best, g.fruitless, draw = best_score(g), g.fruitless + 1, random(p)
-        if swappable and g.fruitless > 2 and draw < 0.75 and (few or is_limited(p)):
+        first = g.fruitless == 1
+        if swappable and is_limited(p) and g.compact_tried < (3 if g.planar else 1):
+            # The best masks under a hard limit are compact, which proposals seldom are.
+            _time_share_compactly(g, (g.compact_tried + 1) % 3 if g.planar else 0)
+            _judge(g)
+            g.compact_tried += 1
+        elif swappable and g.fruitless > 2 and draw < 0.75 and (few or is_limited(p)):
             _try_swap(g)
-        elif swappable and not few and (g.fruitless == 1 or draw > 0.85):
-            _try_following(g, 0.0 if g.fruitless == 1 else 0.5 * random(p))
+        elif swappable and not few and best > _LEAD * g.plain_score and (first or draw > 0.85):
+            _try_following(g, 0.0 if first else 0.5 * random(p))
         else:
             _try_proposals(g)
         g.salt += g.fruitless % _FORGET_EVERY == 0
@@ -122,7 +133,7 @@ def settle(
     measure(p, p.work[POINT])
     if not g.hopeless:
         if p.merit < g.plain_score - 1e-6 and not is_limited(p):
-            _time_share_compactly(g)
+            _time_share_compactly(g, 0)
         g.plain_score *= g.ambition
         share = g.score[slot] / p.merit if min(p.merit, g.score[slot]) > 0 else 1.0
         _polish_to_ambition(g, 40, tolerance)
@@ -148,15 +159,21 @@ def settle(
 def _begin(g: Search) -> None:
     p, x = g.probes, g.probes.work[POINT]
     prepare(g)
+    if not g.warm or g.score[ON_AIR] < 0 or g.salt % _COMPACT_EVERY == 0:
+        g.compact_tried = 0
     g.salt, g.fruitless, p.length, p.most_sidelobe, p.most_lift = g.salt + 1, 0, 0, 0.0, math.inf
     if not (g.warm and g.same_layout and g.width == g.columns_width):
         _start_afresh(g)
     else:
         set_bounds(g)
         _steer_last(g)
-    g.auditions = g.for_codes and p.clock.deadline_s - p.clock.now_s > _AUDITION_STEPS * step_s(p)
+    steps_left = (p.clock.deadline_s - p.clock.now_s) / step_s(p)
+    g.auditions = g.for_codes and steps_left > _AUDITION_STEPS
     if g.hopeless:
         remember(g, ON_AIR, 0.0)
+        return
+    if g.warm and p.usable > _FEW_ELEMENTS and not is_limited(p) and steps_left < _HASTE_STEPS:
+        _begin_in_haste(g)
         return
     deadline_s = allow(p.clock, 1.0 if g.fixed else _ONE_MASK_SHARE, 0.0)
     _polish_to_ambition(g, 16, _TOLERANCE if g.warm else 5 * _TOLERANCE)
@@ -174,18 +191,44 @@ def _begin(g: Search) -> None:
         is_new(g, g.key[RIVAL])
     g.plain_score = -math.inf
     if not g.fixed:
-        _time_share_compactly(g)
+        _time_share_compactly(g, 0)
         g.plain_score = p.merit
-        if p.merit > best_score(g) or (is_limited(p) and (not g.warm or best_score(g) < 0)):
-            stir(g, 0.05)
-            _polish_briefly(p, best_score(g), 0)
-            offer(g, _PROGRESS)
+        if p.merit > best_score(g):
+            _judge(g)
 
 
 @kernel
-def _time_share_compactly(g: Search) -> None:
+def _begin_in_haste(g: Search) -> None:
+    """A large array has time for one new mask. If the targets have left the one in use behind,
+    a fresh proposal gets there sooner than following them does."""
+    p = g.probes
+    measure(p, p.work[POINT])
+    remember(g, ON_AIR, p.merit)
+    g.score[RIVAL], g.key[RIVAL], g.best_screen, g.plain_score = -math.inf, 0, 0.0, -math.inf
+    if g.fixed:
+        return
+    _time_share_compactly(g, 0)
+    g.plain_score = p.merit
+    if g.score[ON_AIR] < max(_LEFT_BEHIND, _LEAD * g.plain_score):
+        _propose(g, False)
+        _judge(g)
+
+
+@kernel
+def _propose(g: Search, keep_mask: bool) -> None:
+    """One proposal from random phases, however late it is."""
+    random_drives(g)
+    if g.narrow:
+        select(g, True, keep_mask, _LEAST_STEPS, -math.inf)
+    share_prices(g)
+    if not g.narrow or g.probes.usable > _FEW_ELEMENTS:
+        select(g, False, keep_mask, 1, -math.inf)
+
+
+@kernel
+def _time_share_compactly(g: Search, kind: int) -> None:
     for i in range(g.probes.usable):
-        g.probes.members[i] = g.compact[i]
+        g.probes.members[i] = g.compact[kind][i]
     _time_share(g)
 
 
@@ -205,16 +248,11 @@ def _start_afresh(g: Search) -> None:
     measure(p, x)
     merit, keep_mask = p.merit, g.fixed or g.warm
     copy(p, x, kept)
-    random_drives(g)
-    if g.narrow:
-        select(g, True, keep_mask, _LEAST_STEPS, -math.inf)
-    share_prices(g)
-    if not g.narrow or p.usable > _FEW_ELEMENTS:
-        select(g, False, keep_mask, 1, -math.inf)
+    _propose(g, keep_mask)
     measure(p, x)
     if keep_mask and p.merit < merit and not is_limited(p):
         copy(p, kept, x)
-    _shape_start(g, 0.005 if expired(p.clock) or (g.narrow and not is_limited(p)) else 0.1)
+    _shape_start(g)
 
 
 @kernel
@@ -256,12 +294,15 @@ def _steer_last(g: Search) -> None:
 
 
 @kernel
-def _shape_start(g: Search, noise_size: float) -> None:
-    """Give a proposal one column if that is all it may have; else let every column grow."""
+def _shape_start(g: Search) -> None:
+    """Give a proposal one column if that is all it may have. If it may well need more than it
+    has, let them grow."""
+    p = g.probes
     if g.static:
         keep_one_column(g)
     else:
-        stir(g, noise_size)
+        in_doubt = is_limited(p) or not g.narrow or g.auditions
+        stir(g, 0.1 if in_doubt and not expired(p.clock) else 0.0)
 
 
 @kernel
@@ -337,7 +378,7 @@ def _try_following(g: Search, blur: float) -> None:
 @kernel
 def _judge(g: Search) -> None:
     if is_new(g, mask_key(g)) or g.static:
-        _shape_start(g, 0.1)
+        _shape_start(g)
         _polish_briefly(g.probes, best_score(g), 15)
         offer(g, _PROGRESS)
 

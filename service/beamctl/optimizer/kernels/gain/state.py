@@ -22,7 +22,7 @@ class Search(Struct):
     capacity: int  # of the probes' tables
     planar: bool
     span: float  # the array's longest side, in wavelengths
-    compact: Ints  # the usable elements, from the array's centre outwards
+    compact: IntRows  # the usable elements from the centre outwards: by distance, row and column
     opposite: Ints  # each element's image through the centre; −1 if that is not its equal
     element_hash: Ints
 
@@ -64,6 +64,7 @@ class Search(Struct):
     salt: int  # changes with the goal, which empties `seen`
     seen: Ints
     fruitless: int  # tries since the best score last rose
+    compact_tried: int
     best_screen: float  # the highest lift at the beams' centres of any try
     strength: Floats  # scratch, as long as the array
     order: Ints
@@ -101,8 +102,8 @@ def list_free(g: Search) -> None:
     for i in range(p.count):
         p.chosen[p.members[i]] = 1
     for i in range(p.usable):
-        if not p.chosen[g.compact[i]]:
-            p.members[listed] = g.compact[i]
+        if not p.chosen[g.compact[0][i]]:
+            p.members[listed] = g.compact[0][i]
             listed += 1
 
 

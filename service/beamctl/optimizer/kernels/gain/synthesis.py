@@ -21,7 +21,13 @@ from beamctl.optimizer.kernels.factor import (
     noise,
     put,
 )
-from beamctl.optimizer.kernels.gain.beams import EVEN, set_bounds, spread_share, write_figures
+from beamctl.optimizer.kernels.gain.beams import (
+    EVEN,
+    follow_lift,
+    set_bounds,
+    spread_share,
+    write_figures,
+)
 from beamctl.optimizer.kernels.gain.proposal import find_strongest
 from beamctl.optimizer.kernels.gain.state import ON_AIR, Search, recall
 from beamctl.optimizer.kernels.jit import entry, kernel
@@ -51,6 +57,7 @@ _STEADY = 0.97  # the correlation with the last pulses at which new codes count 
 def synthesise(g: Search, c: CodeBook, until_s: float, out: Levels) -> float:
     """Fill the zeroed `out` with codes for the mask in use. Returns as `write_figures`."""
     p, x, step_scale = g.probes, g.probes.work[POINT], g.probes.step_scale
+    ambition = g.ambition
     recall(g, ON_AIR)
     p.width, p.length, p.step_scale = c.width, c.length, c.step_scale
     finish_by(p.clock, until_s)
@@ -67,8 +74,12 @@ def synthesise(g: Search, c: CodeBook, until_s: float, out: Levels) -> float:
         p.most_sidelobe = 0.0
     else:
         p.clock.deadline_s = free_s
-    carried = _start(g, c, x)
-    g.polished = not g.hopeless and (p.merit < g.merit - _CLOSE or p.excess > _CLOSE / 10)
+    one_column = _mix(g, c, x)
+    steady = keep_phase(p, c, x) > _STEADY
+    ready = one_column and not limited and g.spread == 0
+    carried = not ready and _choose_start(g, c, x, steady)
+    short = p.merit < g.merit - _CLOSE or p.excess > _CLOSE / 10
+    g.polished = short and not (ready or g.hopeless)
     if g.polished:
         polish(p, 30, 60, _TOLERANCE, -math.inf)
         if (
@@ -77,7 +88,12 @@ def synthesise(g: Search, c: CodeBook, until_s: float, out: Levels) -> float:
             and p.merit < g.merit - (2 * _POOR if carried else _POOR)
         ):
             _try_other_starts(g, c, x)
-    keep_phase(p, c, x)
+        for _ in range(0 if g.proportional or g.spread > 0 else 2):
+            if p.lift < 1 - _CLOSE and p.excess < _CLOSE:  # needs come before the other beams
+                follow_lift(g)
+                polish(p, 30, 60, _TOLERANCE, -math.inf)
+    if not ready:
+        keep_phase(p, c, x)
     save(p, c, x)
     if g.spread > 0:
         share = spread_share(g, 1 - noise_gain(c) - 0.01)
@@ -88,37 +104,39 @@ def synthesise(g: Search, c: CodeBook, until_s: float, out: Levels) -> float:
         if (p.lift < 1 - _CLOSE and not g.hopeless) or p.excess > _CLOSE / 10:
             polish(p, 30, 60, _TOLERANCE, -math.inf)
     c.step_scale, p.clock.deadline_s = p.step_scale, end_s
-    quantise(p, c, out)
-    p.most_lift, p.step_scale = math.inf, step_scale
+    quantise(p, c, out, ready)
+    p.most_lift, p.step_scale, g.ambition = math.inf, step_scale, ambition
     set_bounds(g)
     return write_figures(g, 0.0)
 
 
 @kernel
-def _start(g: Search, c: CodeBook, x: Floats) -> bool:
-    """New codes from the factor if they are as good as it is and keep the pulses; else the better
-    of those and the last codes, with a preference for the last. Leaves their evaluation, and
-    returns whether it took the last."""
-    p, fresh = g.probes, g.probes.work[SPARE]
-    _mix(g, c, x)
-    steady = keep_phase(p, c, x) > _STEADY
+def _choose_start(g: Search, c: CodeBook, x: Floats, steady: bool) -> bool:
+    """Keep the new codes in `x` if they are as good as their factor and `steady`. Else take the
+    better of those and the last codes, with a preference for the last. Leaves their evaluation,
+    and returns whether it took the last."""
+    p, kept = g.probes, g.probes.work[SPARE]
     measure(p, x)
     if g.hopeless or (steady and p.merit > g.merit - _CLOSE):
         return False
-    merit = p.merit
-    copy(p, x, fresh)
+    merit, carried = p.merit, False
+    copy(p, x, kept)
     if carry_over(p, c, x):
         measure(p, x)
-        if p.merit > max(merit - 0.1, min(merit, g.plain_score)):
+        carried = p.merit > max(merit - 0.1, min(merit, g.plain_score))
+        if carried and p.merit >= g.plain_score:
             return True
+        if carried:
+            merit = p.merit
+            copy(p, x, kept)
     if merit < g.plain_score and c.length >= p.targets:
         _take_turns(p, c, x)
         measure(p, x)
         if p.merit > merit:
             return False
-    copy(p, fresh, x)
+    copy(p, kept, x)
     measure(p, x)
-    return False
+    return carried
 
 
 @kernel
@@ -147,13 +165,13 @@ def _try_other_starts(g: Search, c: CodeBook, x: Floats) -> None:
 
 
 @kernel
-def _mix(g: Search, c: CodeBook, x: Floats) -> None:
+def _mix(g: Search, c: CodeBook, x: Floats) -> bool:
     """The phases of `V (d b₀ᵀ + (I − d dᴴ) B)`, where `d` is the direction in which `V` is
-    strongest, `b₀` the first sequence and `B` the others."""
+    strongest, `b₀` the first sequence and `B` the others. Returns whether `V` is one column."""
     p, factor = g.probes, g.factor[ON_AIR]
     columns, strongest, row = g.width // STRIDE * LANES, p.work[DIRECTION], p.work[TRIAL]
     find_strongest(g, factor, strongest, row)
-    modulus = 1 / math.sqrt(c.length)
+    modulus, one_column = 1 / math.sqrt(c.length), True
     for i in range(p.count):
         product = zero()
         for b in range(0, g.width, STRIDE):
@@ -163,17 +181,19 @@ def _mix(g: Search, c: CodeBook, x: Floats) -> None:
             store(row, b, load(factor, i * g.width + b) - along * load(strongest, b))
         for column in range(columns):
             rest += square(get(row, entry_at(p, 0, column)))
-        if rest < 1e-3:  # as good as one column
+        if rest < 0.02:  # as good as one column
             along *= modulus / math.sqrt(square(along))
             for b in range(0, p.width, STRIDE):
                 store(x, i * p.width + b, along * load(c.basis[0], b))
             continue
+        one_column = False
         for b in range(0, p.width, STRIDE):
             mixed = (along + 1e-9) * load(c.basis[0], b)
             for column in range(columns):
                 mixed += get(row, entry_at(p, 0, column)) * load(c.basis[column + 1], b)
             store(x, i * p.width + b, modulus * unit(mixed))
-    tick(p.clock, 1e-9 * p.count * (40 * columns + 0.3 * p.length * columns))
+    tick(p.clock, 1e-9 * p.count * (40 * columns + p.length * (1 if one_column else 1.5 * columns)))
+    return one_column
 
 
 @kernel

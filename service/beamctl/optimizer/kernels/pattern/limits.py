@@ -66,7 +66,9 @@ def hold_limits(p: FitProbes, c: CodeBook, until_s: float, floor: float, out: Le
     for i in range(p.count):
         p.members[i] = f.members[i]
     _scale_rows(p, f.work[POINT], x, -1.0, 0.0)
-    if floor > 0:  # J alone would trade the floor away, so stay near these codes
+    if floor > 0 and p.lit_from:  # the floor cannot be kept in a sector: just move little
+        p.unit = math.inf
+    elif floor > 0:  # J alone would trade the floor away, so stay near these codes
         evaluate(f, f.work[POINT])
         set_reference(f, 1.0, 0.0)
     finish_by(p.clock, until_s)
@@ -84,7 +86,7 @@ def hold_limits(p: FitProbes, c: CodeBook, until_s: float, floor: float, out: Le
     keep_phase(p, c, x)
     save(p, c, x)
     p.clock.deadline_s = end_s
-    quantise(p, c, out)
+    quantise(p, c, out, False)
     if floor > 0:
         set_reference(f, 0.0, floor)
     own_loss(p, x)

@@ -10,6 +10,7 @@ runs: those in quiet regions, those in beams, and each target's own direction.
 
 import math
 
+from beamctl.optimizer.kernels.clock import tick
 from beamctl.optimizer.kernels.factor import Descent
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, store, sum_parts, times_parts, zero
@@ -24,8 +25,13 @@ class Probes(Descent):
     # The array. Positions are in wavelengths from its centre.
     elements: int
     usable: int
-    x: Floats
+    x: Floats  # the different values, which are few on a grid
     y: Floats
+    columns: int  # how many there are
+    rows: int
+    column: Ints  # which each element has
+    row: Ints
+    turns: ComplexRows  # scratch: a row of `BLOCK` phase factors for each of those values
     directional: bool  # Python multiplies the steering vectors by the elements' responses
     amplitude: Floats  # of each element, where it does not depend on the direction
 
@@ -94,7 +100,7 @@ def is_limited(p: Probes) -> bool:
 @inline
 def product_s(p: Probes, rows: int, probes: int) -> float:
     """About how long one of the two products takes."""
-    return 1e-9 * (60 + 0.11 * (rows + 4) * (probes + 2) * p.width)
+    return 1e-9 * (60 + 0.17 * (rows + 4) * (probes + 2) * p.width)
 
 
 @inline
@@ -118,11 +124,19 @@ def sines(azimuth_deg: float, elevation_deg: float) -> tuple[float, float]:
 @entry
 def steer(p: Probes, first: int, last: int) -> None:
     """The compiled twin of `Array.steering`, less any element pattern, for a run of probes."""
-    for e in range(p.elements):
-        row, x, y, amplitude = p.steering[e], p.x[e], p.y[e], p.amplitude[e]
-        for k in range(first, last):
-            value = turn(x * p.u[k] + y * p.v[k])
-            row[k] = complex(amplitude * value.real, amplitude * value.imag)
+    for k in range(first, last, BLOCK):
+        lanes = min(BLOCK, last - k)
+        for lane in range(lanes):
+            for at in range(p.columns):
+                p.turns[at][lane] = turn(p.x[at] * p.u[k + lane])
+            for at in range(p.rows):
+                p.turns[p.columns + at][lane] = turn(p.y[at] * p.v[k + lane])
+        for e in range(p.elements):
+            across, down, size = p.turns[p.column[e]], p.turns[p.columns + p.row[e]], p.amplitude[e]
+            for lane in range(lanes):
+                value = across[lane] * down[lane]
+                p.steering[e][k + lane] = complex(size * value.real, size * value.imag)
+    tick(p.clock, 1e-9 * (last - first) * (2 * p.elements + 10 * (p.columns + p.rows)))
 
 
 @kernel

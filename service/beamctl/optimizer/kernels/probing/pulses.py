@@ -7,6 +7,7 @@ highest price: a limit out of reach costs little gain. Four targets share the la
 
 import math
 
+from beamctl.model.on_air import FAINT_GAIN
 from beamctl.optimizer.kernels.factor import entry_at, get, put
 from beamctl.optimizer.kernels.jit import inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, conj, load, store, zero
@@ -71,11 +72,12 @@ def _is_priced(lags: Floats, at: int, lanes: int) -> bool:
 def _price_lags(p: Probes, target: int, lags: Floats, lane: int) -> float:
     """Replace one target's `r_τ` by the loss's gradient in it."""
     peak, loss, at_peak = lags[lane] + 1e-30, 0.0, 0.0
+    limit = p.most_sidelobe if p.gain[p.lit_to + target] > FAINT_GAIN else 2.0
     prices, following = p.lag_price[target], p.next_lag_price[target]
     for lag in range(1, p.length):
         value = get(lags, lag * STRIDE + lane)
         size = math.sqrt(square(value)) + 1e-300
-        excess = size / peak - p.most_sidelobe
+        excess = size / peak - limit
         part, price = hinge(prices[lag], excess, _SOFTER * p.firmness, p.dearest_lag)
         charge(p, excess, price, p.dearest_lag)
         loss, following[lag] = loss + part, price

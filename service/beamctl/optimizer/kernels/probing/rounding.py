@@ -40,6 +40,7 @@ class CodeBook(Struct):
     free_bound: Floats  # the same for the free phases
     most_sidelobe: float  # for the free phases; 0 sets no limit
     basis: FloatRows  # orthogonal sequences; the first has low range sidelobes
+    first_turns: Floats  # its phases, from that of its first sample
     signs: FloatRows  # orthogonal sequences of ±j, one for each element that is on
 
     last_count: int  # 0 if there are no last codes
@@ -135,23 +136,26 @@ def save(p: Probes, c: CodeBook, x: Floats) -> None:
 def rounding_s(p: Probes) -> float:
     """The time to keep back for `quantise`."""
     mending = 1e-9 * p.length * (p.count + 40) * 12 * p.lit_from
-    return 6e-9 * p.count * p.length + 2 * product_s(p, p.count, watched(p) + p.targets) + mending
+    return 1e-8 * p.count * p.length + 2 * product_s(p, p.count, watched(p) + p.targets) + mending
 
 
 @kernel
-def quantise(p: Probes, c: CodeBook, out: Levels) -> None:
-    """Round `work[POINT]` into `out`, mend it, and leave the gains on air in `p`."""
+def quantise(p: Probes, c: CodeBook, out: Levels, one_column: bool) -> None:
+    """Round `work[POINT]` into `out`, mend it, and leave the gains on air in `p`. With
+    `one_column`, each row is the first sequence turned, which is quicker."""
     x, levels = p.work[POINT], 1 << c.phase_bits
     for i in range(p.count):
         element = p.members[i]
         response = c.leftover_phasor[element] * (1 / math.sqrt(c.length))
         offset = 0.5 - c.leftover[element]
+        first = phase_turns(get(x, i * p.width))
         for sample in range(c.length):
             at = entry_at(p, i, sample)
-            code = int(phase_turns(get(x, at)) * levels + offset) & levels - 1
+            turns = first + c.first_turns[sample] if one_column else phase_turns(get(x, at))
+            code = int(turns * levels + offset) & levels - 1
             out[element, sample] = code
             put(x, at, response * c.phasors[code])
-    tick(p.clock, 6e-9 * p.count * c.length)
+    tick(p.clock, (3e-9 if one_column else 1e-8) * p.count * c.length)
     for k in range(p.lit_from):
         c.free_bound[k], p.bound[k] = p.bound[k], _INSIDE * c.limit[k]
     p.most_sidelobe = 0.0
