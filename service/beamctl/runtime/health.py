@@ -39,7 +39,10 @@ class Health:
         return "; ".join(filter(None, causes))
 
     def warnings(self) -> list[str]:
-        found = [self.failure, self._hang(), self._overrun(), self._lag(), logs.trouble()]
+        found: list[str | None] = [self.failure]
+        if self._dispatcher.is_hung(monotonic()):
+            found.append("the solver is past its time-out: heartbeats have stopped")
+        found += [self._overrun(), self._lag(), logs.trouble()]
         if (state := self._frontend.state).link == "up":
             found.append(state.detail)
         if recorder := self._journal.recorder:
@@ -51,11 +54,6 @@ class Health:
                 "goes stale and this device keeps transmitting"
             )
         return [warning for warning in found if warning]
-
-    def _hang(self) -> str | None:
-        if not self._dispatcher.is_hung(monotonic()):
-            return None
-        return "the solver is past its time-out: heartbeats have stopped"
 
     def _overrun(self) -> str | None:
         overruns = self._dispatcher.overrun_ms

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, get_args
 
 from beamctl.errors import BeamctlError, import_extra
+from beamctl.frontend.interface import Link
 
 _MODES = ("track", "search", "muted")
-_LINKS = ("up", "connecting", "down", "refused")
+_LINKS = get_args(Link)
 _PERCENTILES = {
     "latency_ms": ("latency_seconds", "From taking an update to publishing its design"),
     "age_ms": ("age_seconds", "From receiving an update to publishing its design"),
@@ -22,6 +23,7 @@ class Metrics:
     def __init__(self, listen: str) -> None:
         host, _, port = listen.rpartition(":")
         client = import_extra("prometheus_client", "metrics", "metrics.listen")
+        self._core = import_extra("prometheus_client.core", "metrics", "metrics.listen")
         self._status: Mapping[str, Any] = {}
         registry = client.CollectorRegistry()
         registry.register(self)
@@ -47,59 +49,49 @@ class Metrics:
         if not status:
             return
         frontend = status["frontend"]
-        yield _state("mode", "What the controller is doing", _MODES, status["mode"])
-        yield _state("frontend_link", "The link to the front end", _LINKS, frontend["link"])
-        yield from _gauges(status)
+        yield self._state("mode", "What the controller is doing", _MODES, status["mode"])
+        yield self._state("frontend_link", "The link to the front end", _LINKS, frontend["link"])
+        yield from self._gauges(status)
         for key, (name, meaning) in _PERCENTILES.items():
             if status.get(key):
-                yield _percentiles(name, meaning, status[key])
-        yield from _counters("", status["counters"])
-        yield from _counters("frontend_", frontend.get("counters") or {})
-        yield from _counters("recording_", status.get("recording") or {})
+                yield self._percentiles(name, meaning, status[key])
+        yield from self._counters("", status["counters"])
+        yield from self._counters("frontend_", frontend.get("counters") or {})
+        yield from self._counters("recording_", status.get("recording") or {})
 
+    def _gauges(self, status: Mapping[str, Any]) -> Iterator[Any]:
+        array, frontend = status["array"], status["frontend"]
+        gauges = {
+            "uptime_seconds": ("Time since the start, as of the last status", status["uptime_s"]),
+            "budget_seconds": ("The time allowed for one design", status["budget_ms"] / 1e3),
+            "sources": ("Live sources of targets", len(status["sources"])),
+            "active_elements": ("The active count in force", array["active"]),
+            "failed_elements": ("Elements that no mask may use", len(array["failed"])),
+            "design_seq": ("The last design published", status["design_seq"]),
+            "frontend_confirmed_seq": ("The last design confirmed", frontend["confirmed_seq"]),
+            "frontend_muted": ("1 if the device confirmed that it is muted", frontend["muted"]),
+        }
+        for name, (meaning, value) in gauges.items():
+            if value is not None:
+                yield self._core.GaugeMetricFamily(f"beamctl_{name}", meaning, float(value))
 
-def _gauges(status: Mapping[str, Any]) -> Iterator[Any]:
-    from prometheus_client.core import GaugeMetricFamily
+    def _percentiles(self, name: str, meaning: str, values_ms: Mapping[str, float]) -> Any:
+        """Only a summary may have the label `quantile`."""
+        family = self._core.Metric(f"beamctl_{name}", meaning, "summary")
+        for key, quantile in _QUANTILES.items():
+            family.add_sample(family.name, {"quantile": quantile}, values_ms[key] / 1e3)
+        return family
 
-    array, frontend = status["array"], status["frontend"]
-    gauges = {
-        "uptime_seconds": ("Time since the start, as of the last status", status["uptime_s"]),
-        "budget_seconds": ("The time allowed for one design", status["budget_ms"] / 1e3),
-        "sources": ("Live sources of targets", len(status["sources"])),
-        "active_elements": ("The active count in force", array["active"]),
-        "failed_elements": ("Elements that no mask may use", len(array["failed"])),
-        "design_seq": ("The last design published", status["design_seq"]),
-        "frontend_confirmed_seq": ("The last design confirmed", frontend["confirmed_seq"]),
-        "frontend_muted": ("1 if the device confirmed that it is muted", frontend["muted"]),
-    }
-    for name, (meaning, value) in gauges.items():
-        if value is not None:
-            yield GaugeMetricFamily(f"beamctl_{name}", meaning, float(value))
+    def _state(self, name: str, meaning: str, states: tuple[str, ...], current: str) -> Any:
+        family = self._core.GaugeMetricFamily(f"beamctl_{name}", meaning, labels=["state"])
+        for state in states:
+            family.add_metric([state], float(state == current))
+        return family
 
-
-def _percentiles(name: str, meaning: str, values_ms: Mapping[str, float]) -> Any:
-    """Only a summary may have the label `quantile`."""
-    from prometheus_client.core import Metric
-
-    family = Metric(f"beamctl_{name}", meaning, "summary")
-    for key, quantile in _QUANTILES.items():
-        family.add_sample(family.name, {"quantile": quantile}, values_ms[key] / 1e3)
-    return family
-
-
-def _state(name: str, meaning: str, states: tuple[str, ...], current: str) -> Any:
-    from prometheus_client.core import GaugeMetricFamily
-
-    family = GaugeMetricFamily(f"beamctl_{name}", meaning, labels=["state"])
-    for state in states:
-        family.add_metric([state], float(state == current))
-    return family
-
-
-def _counters(prefix: str, counts: Mapping[str, Any]) -> Iterator[Any]:
-    from prometheus_client.core import CounterMetricFamily
-
-    for name, count in counts.items():
-        if isinstance(count, int):
-            metric = re.sub(r"\W", "_", f"beamctl_{prefix}{name}", flags=re.ASCII)
-            yield CounterMetricFamily(metric, f"The status counter {prefix}{name}", count)
+    def _counters(self, prefix: str, counts: Mapping[str, Any]) -> Iterator[Any]:
+        for name, count in counts.items():
+            if isinstance(count, int):
+                metric = re.sub(r"\W", "_", f"beamctl_{prefix}{name}", flags=re.ASCII)
+                yield self._core.CounterMetricFamily(
+                    metric, f"The status counter {prefix}{name}", count
+                )
