@@ -9,12 +9,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mcap.writer import Writer
+from mcap.data_stream import RecordBuilder
+from mcap.records import DataEnd, Footer
+from mcap.writer import MCAP0_MAGIC, Writer
 
 from beamctl.files.atomic import sync_directory
 from beamctl.recording.encoding import FORMAT_VERSION, METADATA_NAME, STATUS_CHANNEL, release
-from beamctl.recording.reader import recording_files, serial_number
-from beamctl.recording.repair import seal
+from beamctl.recording.reader import recording_files, serial_number, whole_records
 
 # A cut loses the chunk that it falls in, so chunks are small.
 _CHUNK_BYTES = 16 * 1024
@@ -137,7 +138,7 @@ class Store:
         paths = recording_files(self._directory)
         for path in paths[-2:]:
             with suppress(OSError):
-                seal(path)
+                _seal(path)
         self._make_room(paths)
         self._check_space(2)
         # The number orders the files, because a board without a battery boots at any date.
@@ -161,3 +162,29 @@ class Store:
         disk = shutil.disk_usage(self._directory)
         if disk.free < reserves * min(_RESERVE_BYTES, disk.total // 20):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+def _seal(path: Path) -> None:
+    """Drop a torn last record and add the footer, so that every MCAP tool opens the file.
+
+    A finished file is left alone. Raises OSError if the file is still being written.
+    """
+    with path.open("r+b") as file:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(size - len(MCAP0_MAGIC), 0))
+        if file.read() == MCAP0_MAGIC:
+            return
+        file.seek(0)
+        end = 0
+        for record in whole_records(file):
+            if isinstance(record, DataEnd):
+                break
+            end = file.tell()
+        if end:
+            ending = RecordBuilder()
+            DataEnd(0).write(ending)
+            Footer(summary_start=0, summary_offset_start=0, summary_crc=0).write(ending)
+            file.seek(end)
+            file.truncate()
+            file.write(ending.end() + MCAP0_MAGIC)  # type: ignore[no-untyped-call]

@@ -13,10 +13,9 @@ from beamctl.frontend.interface import Requirements
 from beamctl.protocol.inbound import Command, parse_command
 from beamctl.protocol.untrusted import decode
 from beamctl.protocol.wire import VERSION, Message, pack
-from beamctl.runtime.frames import FrameReader
 from beamctl.runtime.limiter import RateLimiter
 from beamctl.runtime.parts import Parts
-from beamctl.runtime.sockets import Socket
+from beamctl.runtime.sockets import MessageReader, Socket
 from beamctl.settings.model import Settings
 from beamctl.values import Refusal
 
@@ -46,7 +45,7 @@ class Commands:
     def __init__(self, socket: Socket, parts: Parts) -> None:
         self.count = 0
         self.waiting: list[_Waiting] = []
-        self._socket, self._read = socket, FrameReader(socket, _MOST_FRAMES).read
+        self._socket, self._read = socket, MessageReader(socket, _MOST_FRAMES).read
         self._controller, self._frontend, self._air = parts.controller, parts.frontend, parts.air
         self._writer, self._outlet, self._journal = parts.writer, parts.outlet, parts.journal
         self._log_limiter = RateLimiter(burst=20, period_s=1.0)

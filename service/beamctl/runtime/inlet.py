@@ -7,9 +7,8 @@ import zmq
 from beamctl.files.text import printable
 from beamctl.protocol.inbound import parse_attitude, parse_doa
 from beamctl.protocol.untrusted import decode
-from beamctl.runtime.frames import FrameReader
 from beamctl.runtime.parts import Parts
-from beamctl.runtime.sockets import Socket
+from beamctl.runtime.sockets import MessageReader, Socket
 from beamctl.values import Refusal
 
 _TOPICS = {b"doa": "doa", b"attitude": "attitude"}
@@ -21,7 +20,7 @@ class Inlet:
 
     def __init__(self, socket: Socket, parts: Parts) -> None:
         self.socket = socket
-        self._read = FrameReader(socket, most=2).read
+        self._read = MessageReader(socket, most=2).read
         self._controller, self._outlet = parts.controller, parts.outlet
         self._journal = parts.journal
 

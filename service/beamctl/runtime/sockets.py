@@ -22,6 +22,8 @@ _CONTROL_BACKLOG = 16
 _SUBSCRIBER_BACKLOG_BYTES = 16 * 2**20
 _FAREWELL_MS = 200
 _XPUB_MANUAL_LAST_VALUE = 98
+_NOBLOCK = int(zmq.NOBLOCK)
+_DISCARDS_PER_CALL = 256
 
 
 class Sockets:
@@ -108,6 +110,37 @@ class Sockets:
         authenticator.start()
         authenticator.thread.name = "authenticator"
         self._cleanup.callback(authenticator.stop)
+
+
+class MessageReader:
+    """Reads a whole message without waiting. It keeps `most + 1` frames, to show if too many."""
+
+    def __init__(self, socket: Socket, most: int) -> None:
+        self._recv = socket.recv
+        self._most = most
+        self._discarding = False
+
+    def read(self) -> list[zmq.Frame] | None:
+        """None if no message waits. An empty list if the call only dropped surplus frames."""
+        recv = self._recv
+        if self._discarding:
+            for _ in range(_DISCARDS_PER_CALL):
+                if not recv(_NOBLOCK, copy=False).more:
+                    self._discarding = False
+                    break
+            return []
+        try:
+            frame = recv(_NOBLOCK, copy=False)
+        except zmq.Again:
+            return None
+        frames = [frame]
+        while frame.more:
+            if len(frames) > self._most:
+                self._discarding = True
+                break
+            frame = recv(_NOBLOCK, copy=False)
+            frames.append(frame)
+        return frames
 
 
 class _Doorkeeper:
