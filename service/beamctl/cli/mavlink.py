@@ -58,11 +58,15 @@ def run(args: argparse.Namespace) -> int:
     system = None if args.system is None else whole(1, 255)("--system", args.system)
     os.environ.setdefault("MAVLINK20", "1")  # The MAVLink 2 parser reads both versions.
     import_extra("pymavlink.mavutil", "mavlink", "beamctl mavlink")
-    from beamctl.cli.bridges.autopilot.live import Autopilot, LinkOptions, read_signing_key
+    from beamctl.cli.bridges.autopilot.live import Autopilot, read_signing_key
     from beamctl.cli.bridges.autopilot.logs import read_log
 
     key = read_signing_key(args.signing_key) if args.signing_key else None
     path, notices = Path(args.source), Notices("mavlink")
+
+    def send_live(pose: Pose) -> None:
+        _send(client, pose, age_s=live_age_s(client, pose.age_s + delay_s))
+
     with connection.connect(args) as client:
         if os.path.isfile(path) or path.suffix.lower() in _LOG_SUFFIXES:
             poses = read_log(path, system, notices.say)
@@ -71,16 +75,12 @@ def run(args: argparse.Namespace) -> int:
                 _send(client, pose, speed=speed, time_s=time_s)
             print(f"published {len(poses)} attitudes")
         else:
-            autopilot = Autopilot(LinkOptions(args.source, baud, rate_hz, system, key), notices)
+            autopilot = Autopilot(args.source, baud, rate_hz, system, key, notices)
             # pymavlink prints its complaints.
             with redirect_stdout(sys.stderr), suppress(KeyboardInterrupt):
                 live = reopening(args.source, autopilot.open, notices)
-                forward(live, lambda pose: _send_live(client, pose, delay_s), notices)
+                forward(live, send_live, notices)
     return 0
-
-
-def _send_live(client: Client, pose: Pose, delay_s: float) -> None:
-    _send(client, pose, age_s=live_age_s(client, pose.age_s + delay_s))
 
 
 def _send(

@@ -26,7 +26,7 @@ class Allowance:
 
     def __init__(self, budget: Budget) -> None:
         self._start_s = time.perf_counter()
-        self._budget_s = math.inf if budget.ms is None or budget.repeatable else budget.ms / 1e3
+        self._budget_s = math.inf if budget.repeatable else budget.seconds
         self._wakers = select.poll()
         for descriptor in budget.wake_fds:
             self._wakers.register(descriptor, select.POLLIN)

@@ -31,18 +31,13 @@ class Form:
     real_cross_term: bool = False
 
 
-def solve_covariance(
-    problem: Problem,
-    mask: ArrayLike,
-    *,
-    solver: str = "clarabel",
-    real_covariance: bool = False,
-    real_cross_term: bool = False,
-) -> NDArray[np.complex128]:
-    """The best `M×M` covariance on `mask`: exactly feasible, with the goal's floor in it."""
+def solve_covariance(problem: Problem, mask: ArrayLike, **form: Any) -> NDArray[np.complex128]:
+    """The best `M×M` covariance on `mask`: exactly feasible, with the goal's floor in it.
+
+    The keywords are the fields of `Form`.
+    """
     selection = np.asarray(mask, dtype=float)
-    form = Form(solver, real_covariance, real_cross_term)
-    return to_covariance(problem, selection, solve_correlation(problem, selection, form))
+    return to_covariance(problem, selection, solve_correlation(problem, selection, Form(**form)))
 
 
 def to_covariance(

@@ -27,17 +27,6 @@ _LATE_AFTER_S = 1.0
 _DRAIN_LIMIT = 2000
 
 
-@dataclass(frozen=True)
-class LinkOptions:
-    """The command line's choices for a live connection."""
-
-    source: str
-    baud: int
-    rate_hz: float
-    system: int | None
-    signing_key: bytes | None
-
-
 def read_signing_key(path: str) -> bytes:
     """The file holds 64 hex digits, or a passphrase, whose SHA-256 is the key."""
     text = read_text(path, max_bytes=4096).strip()
@@ -47,32 +36,39 @@ def read_signing_key(path: str) -> bytes:
     return bytes.fromhex(text) if is_hex else hashlib.sha256(text.encode()).digest()
 
 
+@dataclass
 class Autopilot:
     """Follows one vehicle, across as many connections as it takes."""
 
-    def __init__(self, options: LinkOptions, notices: Notices) -> None:
-        self._options, self._notices = options, notices
-        self._vehicle, self._clock = Vehicle(options.system), SenderClock()
+    source: str
+    baud: int
+    rate_hz: float
+    system: int | None
+    signing_key: bytes | None
+    notices: Notices
+
+    def __post_init__(self) -> None:
+        self._vehicle, self._clock = Vehicle(self.system), SenderClock()
         self._followed: Address | None = None
         self._request: RateRequest | None = None
 
     def open(self) -> Iterator[Pose]:
         """Connect, and return the newest pose each time. Both raise OSError if the link fails."""
-        options, component = self._options, mavutil.mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
+        component = mavutil.mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
         with ExitStack() as stack:
             # pymavlink also takes a port as DEVICE,BAUD.
-            stack.enter_context(locked(re.sub(r",\d+$", "", options.source)))
+            stack.enter_context(locked(re.sub(r",\d+$", "", self.source)))
             try:
                 link = mavutil.mavlink_connection(
-                    options.source, options.baud, _OWN_SYSTEM, component, retries=1
+                    self.source, self.baud, _OWN_SYSTEM, component, retries=1
                 )
             except (ValueError, OverflowError) as error:
-                raise InputError(f"{options.source} is not a MAVLink connection: {error}") from None
+                raise InputError(f"{self.source} is not a MAVLink connection: {error}") from None
             stack.enter_context(closing(link))
             # Left alone, pymavlink spins on a closed TCP connection.
             link.handle_eof = link.handle_disconnect = _closed
-            if options.signing_key:
-                link.setup_signing(options.signing_key, link_id=0)
+            if self.signing_key:
+                link.setup_signing(self.signing_key, link_id=0)
             return self._read(link, stack.pop_all())
 
     def _read(self, link: Any, cleanup: ExitStack) -> Iterator[Pose]:
@@ -119,17 +115,14 @@ class Autopilot:
         return newest
 
     def _tend_request(self, link: Any) -> None:
-        options = self._options
-        if self._followed and options.rate_hz:
+        if self._followed and self.rate_hz:
             if self._request is None:
-                self._request = RateRequest(
-                    link.mav, self._followed, options.rate_hz, self._notices
-                )
-            unsigned = link.mav.signing.sig_count and not options.signing_key
+                self._request = RateRequest(link.mav, self._followed, self.rate_hz, self.notices)
+            unsigned = link.mav.signing.sig_count and not self.signing_key
             self._request.tend(time.monotonic(), unsigned=bool(unsigned))
 
     def _note_flow(self, pose: Pose) -> None:
-        notices = self._notices
+        notices = self.notices
         notices.state("source", self._followed, f"following system and component {self._followed}")
         if pose.age_s > _LATE_AFTER_S:
             notices.trouble("age", f"warning: ATTITUDE comes {pose.age_s:.1f} s late")
@@ -137,10 +130,10 @@ class Autopilot:
             notices.recovered("age", "ATTITUDE is on time again")
 
     def _note_silence(self, link: Any) -> None:
-        refused = self._options.signing_key and link.mav.total_receive_errors
+        refused = self.signing_key and link.mav.total_receive_errors
         hint = " that is signed with this key" if refused else ""
-        text = f"no ATTITUDE from {self._options.source}{hint}; still listening"
-        self._notices.state("source", "silent", text)
+        text = f"no ATTITUDE from {self.source}{hint}; still listening"
+        self.notices.state("source", "silent", text)
 
 
 def _closed() -> None:
