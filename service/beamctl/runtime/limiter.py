@@ -27,9 +27,7 @@ class RateLimiter:
     def admit(self, kind: Hashable) -> int | None:
         """None to hold this one back; otherwise how many were held back before it."""
         now_s = self._clock()
-        bucket = self._buckets.get(kind)
-        if bucket is None:
-            bucket = self._buckets[kind] = _Bucket(self._burst, now_s)
+        bucket = self._buckets.setdefault(kind, _Bucket(self._burst, now_s))
         bucket.tokens = min(bucket.tokens + (now_s - bucket.filled_s) / self._period_s, self._burst)
         bucket.filled_s = now_s
         if bucket.tokens < 1:

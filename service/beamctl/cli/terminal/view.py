@@ -25,8 +25,7 @@ class View:
             self.status, self.heard_s = message, now_s
             # These include the rejects from before this subscriber joined.
             recent = [(now_s - r["age_s"], r["reason"]) for r in message["recent_rejects"]]
-            self.rejects.clear()
-            self.rejects.extend(sorted(recent))
+            self.rejects = deque(sorted(recent), _REJECTS_KEPT)
         elif topic == "reject":
             self.rejects.append((now_s, message["reason"]))
 
