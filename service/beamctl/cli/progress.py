@@ -13,6 +13,8 @@ _ERASE_LINE = "\r\x1b[K"
 
 
 class Progress:
+    """Tells a waiting user how long work has run, and how much is left."""
+
     def __init__(
         self, now_s: Callable[[], float] = time.monotonic, *, log_period_s: float = _LOG_PERIOD_S
     ) -> None:

@@ -39,7 +39,7 @@ def plain_text(value: object) -> str:
 
 
 def _link(value: Any) -> str:
-    return _LINKS[_LINKS.index(value)]
+    return _LINKS[_LINKS.index(value)]  # Our own string, in place of one that only equals it.
 
 
 def _whole(value: Any) -> int:

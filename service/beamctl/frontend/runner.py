@@ -31,7 +31,7 @@ _WATCH_PERIOD_S = 0.05
 
 
 class FrontEnd:
-    """Call it from one thread. Only `start` and `close` block.
+    """Runs a driver for the control loop. Call it from one thread. Only `start` and `close` block.
 
     The two threads share one immutable `Order`, replaced whole, so neither takes a lock and a
     mute cannot be overtaken by the design before it.

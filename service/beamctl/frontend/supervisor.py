@@ -48,8 +48,10 @@ class Order(NamedTuple):
 
 
 class Supervisor:
-    """After each `step`, `state` and `confirmed_ticket` hold what the device has confirmed, and
-    `report` the driver's last word. The next step is due at `due_s`.
+    """Brings a device to the state that an `Order` asks for, one `step` at a time.
+
+    After each, `state` and `confirmed_ticket` hold what the device has confirmed, and `report` the
+    driver's last word. The next step is due at `due_s`.
 
     `call` numbers and names the latest call to the driver, so that another thread can see it stick.
     """

@@ -100,7 +100,7 @@ class _File:
 
 
 class Store:
-    """Methods raise OSError when the disk fails; the next `add` then begins a new file."""
+    """Keeps the files. A failing disk raises OSError, and the next `add` begins a new file."""
 
     def __init__(
         self, directory: Path, max_total_bytes: int, max_file_bytes: int, settings_json: str

@@ -9,7 +9,7 @@ from beamctl.runtime.clock import Clock
 
 
 class Journal:
-    """Entries wait for `flush`, which the loop calls once the design is out."""
+    """Holds entries for the recorder until `flush`, which the loop calls once the design is out."""
 
     def __init__(self, recorder: Recorder | None, clock: Clock) -> None:
         self.recorder, self.clock = recorder, clock

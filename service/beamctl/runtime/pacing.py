@@ -39,7 +39,7 @@ class Pacer:
 
 
 class Percentiles:
-    """Of the last thousand values."""
+    """Keeps the last thousand durations, for their median and percentiles."""
 
     def __init__(self) -> None:
         self._values: deque[float] = deque(maxlen=_WINDOW)

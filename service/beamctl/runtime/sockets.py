@@ -27,7 +27,7 @@ _DISCARDS_PER_CALL = 256
 
 
 class Sockets:
-    """`trackers` is the input that connects out, if the settings ask for one."""
+    """Opens and closes the sockets. `trackers` is the input that connects out, if there is one."""
 
     def __init__(self, settings: Settings, keys: ServerKeys | None) -> None:
         self._context: zmq.Context[Socket] = zmq.Context()

@@ -43,6 +43,8 @@ _POSITIONS = optional(list_of(_position, limits.MAX_ELEMENTS))
 
 @dataclass(frozen=True)
 class ArraySettings:
+    """`[array]`: the antenna, and how many of its elements are on."""
+
     elements: int = declare(15, whole(2, limits.MAX_ELEMENTS))
     """`M`, from 2 to 1024, or to 256 under the objective `pattern`."""
     active: int = _live(10, whole(1, limits.MAX_ELEMENTS))
@@ -92,6 +94,8 @@ class ArraySettings:
 
 @dataclass(frozen=True)
 class DesignSettings:
+    """`[design]`: what a design aims for, and how it is found."""
+
     objective: str = _live("pattern", choice(*OBJECTIVES))
     """`pattern` fits the beams' shape, and `gain` maximises the weakest beam's gain."""
     method: str = _live("cyclic", choice(*METHODS))
@@ -140,6 +144,8 @@ class TargetSettings:
 
 @dataclass(frozen=True)
 class WaveformSettings:
+    """`[waveform]`: the form of the phase codes."""
+
     length: int = declare(64, whole(1, limits.MAX_CODE_LENGTH))
     """Samples in a code, up to 4096."""
     phase_bits: int = declare(6, whole(1, limits.MAX_PHASE_BITS))
@@ -150,6 +156,8 @@ class WaveformSettings:
 
 @dataclass(frozen=True)
 class MotionSettings:
+    """`[motion]`: how beams follow targets that move."""
+
     lead_ms: float = _live(0.0, number(0, 10_000))
     """The delay from publishing to the antenna, which beams lead by."""
     redesign_deg: float = _live(0.5, number(0.01, 180))
@@ -170,6 +178,8 @@ class MountSettings:
 
 @dataclass(frozen=True)
 class SocketSettings:
+    """`[sockets]`: where messages come in and go out."""
+
     input: str = declare("tcp://127.0.0.1:5555", check_endpoint)
     """Where targets and attitude come in: `tcp://HOST:PORT` or `ipc://PATH`."""
     output: str = declare("tcp://127.0.0.1:5556", check_endpoint)
@@ -182,6 +192,8 @@ class SocketSettings:
 
 @dataclass(frozen=True)
 class SafetySettings:
+    """`[safety]`: what happens when an input or the solver fails."""
+
     stale_after_s: float = _live(1.0, number(0, 365 * _DAY_S, above=True))
     """A source that is silent this long is dropped."""
     on_stale: str = _live("search", choice("search", "hold", "mute"))
@@ -198,6 +210,8 @@ class SafetySettings:
 
 @dataclass(frozen=True)
 class SecuritySettings:
+    """`[security]`: who may connect."""
+
     key_file: str | None = _file()
     """The service's `.key_secret` file; see security."""
     allowed_keys: tuple[str, ...] = declare((), list_of(values.path, 1024))
@@ -223,6 +237,8 @@ class FrontendSettings:
 
 @dataclass(frozen=True)
 class RecordingSettings:
+    """`[recording]`: where recordings go, and how much room they get."""
+
     directory: str | None = _file()
     """Record to MCAP files here."""
     max_total_mb: float = declare(1000.0, number(0, 1e9, above=True))
@@ -233,12 +249,16 @@ class RecordingSettings:
 
 @dataclass(frozen=True)
 class MetricsSettings:
+    """`[metrics]`: the endpoint for monitoring."""
+
     listen: str | None = declare(None, optional(check_address))
     """`HOST:PORT` for Prometheus."""
 
 
 @dataclass(frozen=True)
 class RealtimeSettings:
+    """`[realtime]`: how the system schedules the control loop."""
+
     cpus: tuple[int, ...] = declare((), list_of(whole(0, 4095), 4096))
     """CPUs for the control loop's thread."""
     priority: int = declare(0, whole(0, 99))
@@ -247,6 +267,8 @@ class RealtimeSettings:
 
 @dataclass(frozen=True)
 class LogSettings:
+    """`[log]`: what goes to standard error."""
+
     level: str = declare("info", choice("debug", "info", "warning", "error"))
     """`debug`, `info`, `warning` or `error`."""
     format: str = declare("auto", choice("auto", "console", "json"))
@@ -255,6 +277,8 @@ class LogSettings:
 
 @dataclass(frozen=True)
 class Settings:
+    """All that configures a service: a field for each section of its file."""
+
     array: ArraySettings = field(default_factory=ArraySettings)
     design: DesignSettings = field(default_factory=DesignSettings)
     targets: Mapping[str, TargetSettings] = field(default_factory=dict)

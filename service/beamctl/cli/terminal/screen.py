@@ -20,6 +20,8 @@ _COLOURS: dict[Style, int] = {
 
 
 class Screen:
+    """Draws frames in a curses window, and reads its keys."""
+
     def __init__(self, window: curses.window) -> None:
         self._window = window
         self._attributes: dict[Style, int] = {"dim": curses.A_DIM, "bad": curses.A_BOLD}

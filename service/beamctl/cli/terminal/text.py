@@ -11,6 +11,8 @@ Style = Literal["plain", "dim", "good", "warn", "bad", "beam"]
 
 
 class Span(NamedTuple):
+    """A piece of a line, in one style."""
+
     text: str
     style: Style = "plain"
 

@@ -13,6 +13,8 @@ _REJECTS_KEPT = 5
 
 @dataclass
 class View:
+    """The latest messages, from which a frame is drawn. `heard_s` is the last status's time."""
+
     status: Message | None = None
     design: Message | None = None
     heard_s: float = -math.inf
