@@ -83,14 +83,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _send(
-    client: Client,
-    pose: Pose,
-    *,
-    speed: float = 1.0,
-    age_s: float | None = None,
-    time_s: float | None = None,
-) -> None:
+def _send(client: Client, pose: Pose, *, speed: float = 1.0, **timing: float) -> None:
     """The rates are scaled with the speed of play, so that they still predict the next pose."""
     rates = [min(max(rate * speed, -MAX_RATE_DEG_S), MAX_RATE_DEG_S) for rate in pose.rates_deg_s]
     yaw_deg, pitch_deg, roll_deg = pose.angles_deg
@@ -101,6 +94,5 @@ def _send(
         pitch_rate_deg_s=rates[1],
         roll_deg=roll_deg,
         roll_rate_deg_s=rates[2],
-        age_s=age_s,
-        time_s=time_s,
+        **timing,
     )
