@@ -42,17 +42,13 @@ def run(step: CovarianceStep, options: Options, budget: Budget) -> Alternation:
         # An even start would stay symmetric for good on a symmetric scene.
         jitter = np.random.default_rng(options.seed).uniform(0.95, 1.05, usable.size)
         mask, relaxed = usable, jitter * usable * options.active / usable.sum()
-        visited = set[bytes]()
         for _ in range(MAX_CYCLES):
-            visited.add(mask.tobytes())
             terms = step.terms(mask, allowance)
             # Beams are as high as the power allows. A free α would let the copies send nothing.
             alpha = terms.fit(mask)[1] * options.active / mask.sum()
             relaxed = _consensus(program, terms, alpha, relaxed, allowance)
             mask = _round(relaxed * step.problem.array.amplitudes**2, usable, options.active)
             yield mask
-            if mask.tobytes() in visited:
-                return
 
     return keep_best("admm", masks, step, options, budget)
 

@@ -77,16 +77,17 @@ def keep_best(
 ) -> Alternation:
     """Take one mask from each cycle of a method, and return the best with its own covariance.
 
-    The first cycle runs whatever the budget, since there is no design before it ends.
+    It stops when a mask comes round again. The first cycle always runs: no design comes before it.
     """
     allowance = Allowance(budget)
     fixed = options.mask is not None
-    scored = []
+    scored, visited = [], {all_usable(step.problem).tobytes()}
     for mask in [np.array(options.mask, dtype=float)] if fixed else masks(allowance):
         cost = step.terms(mask, allowance).fit(mask)[0] * float(step.problem.array.handicap(mask))
         scored.append((cost + (options.penalty or 0) * abs(mask.sum() - options.active), mask))
-        if not allowance.left_s():
+        if mask.tobytes() in visited or not allowance.left_s():
             break
+        visited.add(mask.tobytes())
     _, best = min(scored, key=lambda entry: entry[0])
     covariance = to_covariance(step.problem, best, step.correlation(best, allowance))
     cost, alpha = step.problem.evaluate(covariance)

@@ -44,17 +44,14 @@ def run(
     )
 
     def masks(allowance: Allowance) -> Iterator[Vector]:
-        mask, visited = usable, set[bytes]()
+        mask = usable
         for cycle in range(MAX_CYCLES):
             if cycle == 0 and start is not None:
                 terms = Terms(step.problem, start, options.real_cross_term)
             else:
-                visited.add(mask.tobytes())
                 terms = step.terms(mask, allowance)
             mask = search.choose(terms, alpha=terms.fit(mask)[1])
             yield mask
-            if mask.tobytes() in visited:
-                return
 
     return keep_best("paper", masks, step, options, budget)
 
