@@ -130,7 +130,7 @@ class Published(NamedTuple):
             "lower_bound": design and design.lower_bound,
             "warnings": self.warnings,
             "stop": design.stop if design else "muted",
-            "solve_ms": 0.0,  # Last, for `DesignEncoder.stamp`.
+            "solve_ms": 0.0,  # Last, for `pack_design`.
         }
 
     def _covariance(self) -> Message:

@@ -1,6 +1,7 @@
 """Maps and NumPy arrays to msgpack and back, for messages from a trusted sender."""
 
 import struct
+from collections.abc import Callable
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
@@ -20,18 +21,15 @@ def array_map(array: NDArray[Any]) -> Message:
     return {"dtype": array.dtype.str, "shape": array.shape, "data": array.tobytes()}
 
 
-class DesignEncoder:
-    """Encodes a design in two steps, so that its `solve_ms` can include the encoding."""
+_DESIGN_PACKER = msgpack.Packer(default=array_map)  # Only the loop's thread uses it.
 
-    def __init__(self) -> None:
-        self._pack = msgpack.Packer(default=array_map).pack
 
-    def encode(self, message: Message) -> bytearray:
-        return bytearray(self._pack(message))
-
-    @staticmethod
-    def stamp(encoded: bytearray, solve_ms: float) -> None:
-        _FLOAT.pack_into(encoded, len(encoded) - _FLOAT.size, solve_ms)
+def pack_design(message: Message, elapsed_ms: Callable[[], float]) -> bytearray:
+    """Sets its last key, `solve_ms`, after the packing, so as to include that time too."""
+    packed = bytearray(_DESIGN_PACKER.pack(message))
+    message["solve_ms"] = elapsed_ms()
+    _FLOAT.pack_into(packed, len(packed) - _FLOAT.size, message["solve_ms"])
+    return packed
 
 
 def pack(message: Message) -> bytes:

@@ -16,7 +16,7 @@ from beamctl.errors import BeamctlError
 from beamctl.model.results import Design, Waveform
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.engine import Engine
-from beamctl.protocol.wire import DesignEncoder
+from beamctl.protocol.wire import pack_design
 from beamctl.runtime.pacing import Pacer, Percentiles
 from beamctl.runtime.parts import Parts
 from beamctl.runtime.worker import Worker, attempt
@@ -39,7 +39,7 @@ class Dispatcher:
         self._outlet, self._journal = parts.outlet, parts.journal
         self._worker: Worker[_Solved] = Worker("solver", parts.wake)
         self._cancel = Signal()
-        self._encoder, self._pacer = DesignEncoder(), Pacer()
+        self._pacer = Pacer()
         self._away: tuple[Job, float] | None = None  # With the worker, and since when.
         self._cut_s: float | None = None  # When the worker's job was cut short.
         self._last_ms = self._late_s = self._timeout_s = 0.0
@@ -154,14 +154,11 @@ class Dispatcher:
         now_s = self._journal.clock.now_s()
         published = self._controller.finish(job, *solved, now_s)
         message = published.to_message()
-        encoded = self._encoder.encode(message)
-        solve_ms = message["solve_ms"] = (monotonic() - taken_s) * 1000
-        self._encoder.stamp(encoded, solve_ms)
-        self._outlet.design(encoded)
+        self._outlet.design(pack_design(message, lambda: (monotonic() - taken_s) * 1000))
         self._air.put(published)
         self.can_refine = False
         self._journal.note("design", message, now_s)
-        return solve_ms
+        return float(message["solve_ms"])
 
     def _report(self, error: Exception) -> str:
         self._engine.reset()
