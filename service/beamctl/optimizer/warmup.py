@@ -15,8 +15,7 @@ from beamctl.optimizer.searcher import new_searcher
 from beamctl.optimizer.timer import Timer
 
 _GIVEN = (1, 0, 1)
-_STAGES: dict[str, list[tuple[int, ...] | None]]  # with the masks that exercise each
-_STAGES = {
+_STAGES: dict[str, list[tuple[int, ...] | None]] = {  # with the masks that exercise each
     "fixed": [_GIVEN],
     "search": [None],
     "codes": [None],

@@ -1,8 +1,13 @@
 """Passing a device's readings on to the service: from a recording at its pace, or live."""
 
+import errno
+import fcntl
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TypeVar
 
 from beamctl.client import Client
@@ -51,6 +56,24 @@ def paced(
         last_s = time_s
         time.sleep(max(started_s + elapsed_s / speed - time.monotonic(), 0))
         yield elapsed_s, reading
+
+
+@contextmanager
+def locked(source: str) -> Iterator[None]:
+    """Locks `source`, if it is a port, as the service's driver does. Do so before any setting."""
+    if not Path(source).is_char_device():
+        yield
+        return
+    descriptor = os.open(source, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            cause = "it is in use by another process, such as the service's front end"
+            raise OSError(errno.EBUSY, cause) from None
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def reopening(

@@ -32,8 +32,10 @@ def from_attitude(message: Any, arrival_s: float, clock: SenderClock) -> Pose | 
     rates = [math.degrees(each) for each in speeds]
     if not all(map(math.isfinite, angles + rates)):
         return None
-    timing = clock.place(message.time_boot_ms / 1e3, arrival_s)
-    return timing and Pose(timing.time_s, _wrapped(angles), _possible(rates), timing.age_s)
+    if not (timing := clock.place(message.time_boot_ms / 1e3, arrival_s)):
+        return None
+    time_s, age_s = timing
+    return Pose(time_s, _wrapped(angles), _possible(rates), age_s)
 
 
 def from_angles(rows: Sequence[Pose], resets: Container[float] = ()) -> Iterator[Pose]:

@@ -1,7 +1,6 @@
 """When a message was measured, from the sender's own time stamp."""
 
 import math
-from typing import NamedTuple
 
 from beamctl.cli.bridges.relay import LONGEST_GAP_S
 
@@ -12,18 +11,12 @@ _REORDERED_S = 1.0
 _MOST_REORDERED = 2
 
 
-class Timing(NamedTuple):
-    """`time_s` counts from the first message, and never steps back."""
-
-    time_s: float
-    age_s: float
-
-
 class SenderClock:
     """Takes the quickest message so far to have had no delay, and ages the others against it.
 
     It starts again when the stamps step back, as after a reboot, or leap ahead of the arrivals.
-    A sender whose stamps stand still is timed by arrival.
+    A sender whose stamps stand still is timed by arrival. Times count from the first message, and
+    never step back.
     """
 
     def __init__(self) -> None:
@@ -31,8 +24,8 @@ class SenderClock:
         self._running = False
         self._reordered = 0
 
-    def place(self, stamp_s: float, arrival_s: float) -> Timing | None:
-        """None for a message that is repeated or out of order."""
+    def place(self, stamp_s: float, arrival_s: float) -> tuple[float, float] | None:
+        """A message's time and age, or None if it is repeated or out of order."""
         step_s, waited_s = stamp_s - self._stamp_s, max(arrival_s - self._arrival_s, 0)
         if self._running and -_REORDERED_S < step_s <= 0 and self._reordered < _MOST_REORDERED:
             self._reordered += 1
@@ -45,4 +38,4 @@ class SenderClock:
             self._time_s = 0.0 if math.isnan(step_s) else self._time_s + waited_s
             self._age_s = 0.0
         self._stamp_s, self._arrival_s, self._reordered = stamp_s, arrival_s, 0
-        return Timing(self._time_s, self._age_s)
+        return self._time_s, self._age_s

@@ -15,8 +15,7 @@ from beamctl.cli.bridges.autopilot.attitude import Pose, from_attitude
 from beamctl.cli.bridges.autopilot.clock import SenderClock
 from beamctl.cli.bridges.autopilot.rate import RateRequest
 from beamctl.cli.bridges.autopilot.vehicle import Address, Vehicle, address_of
-from beamctl.cli.bridges.ports import locked
-from beamctl.cli.bridges.relay import Notices
+from beamctl.cli.bridges.relay import Notices, locked
 from beamctl.errors import InputError
 from beamctl.files.text import read_text
 

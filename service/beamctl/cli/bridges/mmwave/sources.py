@@ -12,8 +12,7 @@ import serial
 
 from beamctl.cli.bridges.mmwave.frames import Frame
 from beamctl.cli.bridges.mmwave.stream import FrameStream
-from beamctl.cli.bridges.ports import locked
-from beamctl.cli.bridges.relay import Notices
+from beamctl.cli.bridges.relay import Notices, locked
 from beamctl.errors import InputError
 
 _READ_BYTES = 65536
