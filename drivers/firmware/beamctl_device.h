@@ -56,7 +56,8 @@ typedef struct {
     uint8_t *memory; /* BEAMCTL_MEMORY_BYTES(elements, code_memory_bytes) */
 
     void *context; /* handed to each hook */
-    /* Queue one frame, of at most 124 bytes, for the UART. Drop it rather than block. */
+    /* Queue one frame, of at most 124 bytes, for the UART. Drop it rather than block: the
+     * controller asks again. */
     void (*send)(void *context, const uint8_t *bytes, size_t count);
     /* Switch to the mask and codes in one step, and radiate. False if that failed: mute follows. */
     bool (*latch)(void *context, const beamctl_design *design);

@@ -1,4 +1,9 @@
-"""The controller's end of the protocol. It does no I/O: bytes and time in, bytes out."""
+"""The controller's end of the protocol. It does no I/O: bytes and time in, bytes out.
+
+A request is sent again after a `GAP`, or after a timeout that follows the baud rate and the
+measured round trip. An image's chunks start at 32 bytes, and grow to 10 ms of line time or the
+device's limit. On a noisy or slow line they shrink to 16.
+"""
 
 import math
 import struct
