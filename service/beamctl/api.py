@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from typing import Any
 
 from beamctl.antenna.build import PositionList, as_tuple, build_array
 from beamctl.errors import InputError
 from beamctl.files.text import Location
 from beamctl.model.array import Array
 from beamctl.model.directions import in_view
-from beamctl.model.goal import Beam, Goal, QuietSector, Target
+from beamctl.model.goal import WIDTH, Beam, Goal, QuietSector, Target
 from beamctl.model.results import Design, Waveform
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.engine import Engine
@@ -18,6 +19,7 @@ from beamctl.optimizer.options import Options
 from beamctl.optimizer.warmup import prepare
 from beamctl.values import number
 
+_FINITE = number()
 _BITS: dict[object, int] = {0: 0, 1: 1, "0": 0, "1": 1}
 
 
@@ -93,7 +95,7 @@ def design(
     )
     if active is None:
         active = max(len(array.usable), 1) if bits is None else sum(bits)
-    options = Options(
+    options = _options(
         active,
         method,
         solver,
@@ -108,9 +110,8 @@ def design(
         phase_bits,
         objective,
     )
-    options.check(array)
     width_deg = OBJECTIVES[objective].width_deg if width_deg is None else width_deg
-    beams, warnings = _beams(targets, number(0, 180, above=True)("width_deg", width_deg))
+    beams, warnings = _beams(targets, WIDTH("width_deg", width_deg))
     goal = Goal(beams, cross_weight, _sectors(quiet), search_floor, max_correlation)
     options.check_goal(goal)
     if objective != "gain" and any(beam.need_db is not None for beam in beams):
@@ -120,7 +121,6 @@ def design(
     # Even an unlimited search runs in slices, whose ends must not depend on the machine's load.
     budget = Budget(budget_ms, repeatable=budget_ms is None)
 
-    prepare(options, codes=False)
     idle = _idle_engines(array)
     engine = _fresh_engine(idle, array, options)
     result = engine.design(goal, budget, progress)
@@ -154,11 +154,26 @@ def synthesize(
     return waveform
 
 
+def _options(*arguments: Any) -> Options:
+    """Checked once for each request: a solve of one mask takes little longer than the checks."""
+    try:
+        return _checked_options(*arguments)
+    except TypeError:  # not hashable, which the checks will name
+        return Options(*arguments)
+
+
+_checked_options = lru_cache(maxsize=16, typed=True)(Options)
+
+
 def _fresh_engine(idle: list[Engine], array: Array, options: Options) -> Engine:
     try:
         engine = idle.pop()
     except IndexError:
-        return Engine(array, options, preload=False)
+        engine = None
+    if engine is None or engine.options is not options or engine.array is not array:
+        options.check(array)
+        prepare(options, codes=False)
+    engine = engine or Engine(array, options, preload=False)
     engine.configure(array, options)
     engine.reset()
     return engine
@@ -190,7 +205,7 @@ def _beams(
         if isinstance(target, Target):
             beam = target.beam(width_deg)
         else:
-            azimuth_deg = number()("each of targets", target)
+            azimuth_deg = _FINITE("each of targets", target)
             beam = Beam(math.remainder(azimuth_deg, 360), width_deg)
         if in_view(beam.azimuth_deg, beam.elevation_deg):
             beams.append(beam)

@@ -1,6 +1,7 @@
 """Warnings for a design that is not what its user can have meant, each with its likely cause."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def _weak_targets(design: Design, gains_db: Sequence[float], cause: str) -> list
     """One for each target that gets less than from no beam at all. `cause` overrides the guess."""
     if min(gains_db, default=0.0) >= LEAST_GAIN_DB:
         return []
-    array, goal, on = design.problem.array, design.problem.goal, np.flatnonzero(design.mask)
+    array, goal, on = design.problem.array, design.problem.goal, design.mask.nonzero()[0]
     weak = [pair for pair in zip(goal.beams, gains_db, strict=True) if pair[1] < LEAST_GAIN_DB]
     warnings = [
         f"the target at {beam.azimuth_deg:z.0f}° gets {gain_db:.1f} dB, less than with no beam: "
@@ -69,8 +70,10 @@ def _weak_targets(design: Design, gains_db: Sequence[float], cause: str) -> list
 
 
 def _likely_cause(array: Array, goal: Goal, on: list[int], beam: Beam) -> str:
-    steering = array.steering(beam.azimuth_deg, beam.elevation_deg)[on, 0]
-    own = np.vdot(steering, steering).real
+    own = len(on) * array.ideal_amplitude**2
+    if goal.quiet or array.gains or array.directional:  # which takes longer than a small solve
+        steering = array.steering(beam.azimuth_deg, beam.elevation_deg)[on, 0]
+        own = float(np.vdot(steering, steering).real)
     for sector in goal.quiet:
         name = f"the quiet sector from {sector.from_deg:g}° to {sector.to_deg:g}°"
         region = sector.region(array)
@@ -92,6 +95,7 @@ def _likely_cause(array: Array, goal: Goal, on: list[int], beam: Beam) -> str:
         return "it is near endfire, where the array cannot form so narrow a beam; widen the beam"
     if sum(other.width_deg for other in goal.beams) > 90 or len(goal.beams) > len(on) / 2:
         return "the beams are too many or too wide for the elements that are on to favour them all"
-    if not array.planar and np.diff(np.sort(array.signed_positions[on])).min(initial=np.inf) > 0.55:
+    places = sorted(array.signed_positions[on].tolist())
+    if not array.planar and all(right - left > 0.55 for left, right in pairwise(places)):
         return "the elements that are on are so far apart that their grating lobes spoil the fit"
     return "its beam is narrower than the array can form, or the budget is too short; widen either"

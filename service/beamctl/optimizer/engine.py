@@ -23,7 +23,6 @@ from beamctl.optimizer.searcher import Progress, new_searcher
 from beamctl.optimizer.timer import Timer
 from beamctl.optimizer.warmup import prepare
 
-_CODES_SHARE = 0.6  # of the budget, at most
 _CHECK_SHARE = 0.06  # of the codes' time, kept back to check them against their limits
 _RETRIES, _NEAR_MISS_DB = 2, 1.0  # codes that miss a limit by less are made again, even if late
 _DISAGREEMENT = 0.01  # between the compiled covariance step and cvxpy's, that earns a warning
@@ -63,11 +62,21 @@ class Engine:
         """A feasible, finite design of at most `active` elements and its codes, or an error."""
         end_s, compiled = budget.seconds, self.options.compiled
         problem = self._begin(goal, budget)
-        codes_s = min(self.searcher.codes_s(), _CODES_SHARE * end_s)
+        codes_s = min(self.searcher.codes_s(), self.searcher.codes_share() * end_s)
         design = self._design(problem, budget, end_s - codes_s, self.options.active, None)
         if not compiled:  # cvxpy overruns, and the codes still deserve their share
             end_s = max(end_s, self.timer.elapsed_s + codes_s)
         waveform = self._synthesise(design, end_s)
+        if compiled and (plain := self.searcher.fall_back(design, waveform.codes, waveform.cost)):
+            (steered, codes, cost, gain_db), bits = plain, waveform.phase_bits
+            if steered is not design:
+                found = {"method": design.method, "solve_ms": design.solve_ms}
+                design, self._mask = (
+                    steered.but(**found, warnings=design_warnings(steered)),
+                    steered.mask,
+                )
+            warnings = code_warnings(design, codes.shape[1], bits, gain_db)
+            waveform = Waveform(codes, bits, cost, design.mask, waveform.power, gain_db, warnings)
         if goal.quiet or goal.max_correlation is not None:
             design = design if self._holds_limits(design) else self._as_sent(design, waveform)
         self._refinable = compiled and bool(goal.beams)

@@ -58,6 +58,10 @@ class Searcher(ABC):
     def codes_s(self) -> float:
         """The time beyond which the codes gain little."""
 
+    def codes_share(self) -> float:
+        """The most of a budget that the codes may have."""
+        return 0.6
+
     @abstractmethod
     def synthesise(
         self, design: Design, until_s: float
@@ -71,6 +75,13 @@ class Searcher(ABC):
     @abstractmethod
     def tighten(self, by_db: float) -> None:
         """Hold the quiet sectors this much further under their limits from now on."""
+
+    def fall_back(
+        self, design: Design, codes: NDArray[np.uint16], cost: float
+    ) -> tuple[Design, NDArray[np.uint16], float, tuple[float, ...]] | None:
+        """Told the codes just made for a design just searched for. If a plain design's codes cost
+        less, returns that design, and what `synthesise` would."""
+        return None
 
 
 def new_searcher(array: Array, options: Options, timer: Timer) -> Searcher:

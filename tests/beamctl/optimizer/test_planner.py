@@ -78,7 +78,8 @@ def test_the_warm_start_and_idle_search_improve_a_hurried_design():
     assert planner.refine(work(1))
     while planner.refine(work(100)):
         pass
-    refined = planner.plan(scene, work(0.3))[0].cost
+    # The better mask goes on air once its codes have overtaken the last ones.
+    refined = [planner.plan(scene, work(0.3))[0].cost for _ in range(8)][-1]
     assert refined < 0.99 * costs[-1] < 0.99 * costs[0]
 
 

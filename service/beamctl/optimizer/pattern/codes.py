@@ -9,9 +9,11 @@ from beamctl.optimizer.kernels.factor import row_width
 from beamctl.optimizer.kernels.pattern.factor import take_shape
 from beamctl.optimizer.kernels.pattern.finish import take_slot
 from beamctl.optimizer.kernels.pattern.pool import Pool
+from beamctl.optimizer.kernels.pattern.state import MAX_COLUMNS
 from beamctl.optimizer.kernels.pattern.synthesis import COARSE_BITS, Codes, synthesise
 from beamctl.optimizer.kernels.struct import aligned
-from beamctl.optimizer.pattern.tables import Tables, in_lanes
+from beamctl.optimizer.pattern.tables import Tables
+from beamctl.optimizer.sequences import in_lanes, orthogonal
 
 
 class Synthesiser:
@@ -20,24 +22,28 @@ class Synthesiser:
     def __init__(self, tables: Tables, length: int, phase_bits: int) -> None:
         self._tables, self._length, self._phase_bits = tables, length, phase_bits
         elements = tables.array.elements
-        columns = row_width(elements + 1) // 2
+        columns = row_width(max(elements + 1, MAX_COLUMNS)) // 2
         tables.reserve(max(length, columns))
         self._scratch = np.zeros((elements, length), np.uint16)
-        self._codes = codes = Codes()
+        self.codes = codes = Codes()
         codes.length, codes.width, codes.phase_bits = length, row_width(length), phase_bits
         codes.phasors = code_phasors(phase_bits)
         codes.leftover = tables.array.leftover_steps(phase_bits)
         codes.leftover_phasor = np.exp(2j * np.pi / 2**phase_bits * codes.leftover)
         codes.basis, codes.fitted = aligned(2, columns, codes.width)
-        codes.basis[:] = in_lanes(_orthogonal_sequences(columns, length))
+        codes.basis[:] = in_lanes(orthogonal(columns, length))
         codes.source = aligned(elements * row_width(columns))
         codes.last = aligned(elements, codes.width)
         codes.was_on = aligned(elements, dtype=int)
 
     def forget(self) -> None:
         """Drop the warm start."""
-        self._codes.was_on[:] = 0
-        self._codes.step_scale = self._codes.curvature = 0.0
+        self.codes.was_on[:] = 0
+        self.codes.step_scale = self.codes.curvature = 0.0
+
+    def turn_by(self, phasors: NDArray[np.complex128]) -> None:
+        """Steer the warm start of the next codes."""
+        self.codes.turned, self.codes.turn = True, phasors
 
     def wanted_s(self, count: int) -> float:
         """The time beyond which the codes gain little."""
@@ -53,21 +59,12 @@ class Synthesiser:
 
     def cold_cost(self, pool: Pool, slot: int, floor: float, until_s: float) -> float:
         """The cost of codes for one of the pool's masks, started cold."""
-        self._codes.was_on[:] = 0
+        self.codes.was_on[:] = 0
         take_slot(self._tables.fit, pool, slot)
-        return synthesise(self._tables.fit, self._codes, until_s, floor, self._scratch)
+        return synthesise(self._tables.fit, self.codes, until_s, floor, self._scratch)
 
     def synthesise(self, design: Design, until_s: float) -> tuple[NDArray[np.uint16], float]:
         fit, out = self._tables.fit, np.zeros(self._scratch.shape, np.uint16)
         take_shape(fit, design.mask, design.shape)
         floor = float(design.problem.goal.search_floor)
-        return out, synthesise(fit, self._codes, until_s, floor, out)
-
-
-def _orthogonal_sequences(count: int, length: int) -> NDArray[np.complex128]:
-    """Rows of a DFT, shuffled in time and under common random phases: they look like noise, so
-    they have low range sidelobes, yet the first `length` of them are exactly orthogonal."""
-    random = np.random.default_rng(0)
-    turns = np.outer(np.arange(count), random.permutation(length)) / length + random.random(length)
-    turns[length:] += random.random(turns[length:].shape)
-    return np.asarray(np.exp(2j * np.pi * turns))
+        return out, synthesise(fit, self.codes, until_s, floor, out)

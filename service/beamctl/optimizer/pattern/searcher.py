@@ -8,8 +8,17 @@ from numpy.typing import NDArray
 from beamctl.model.array import Array
 from beamctl.model.problem import Problem
 from beamctl.model.results import Design
+from beamctl.optimizer.hysteresis import Hysteresis
 from beamctl.optimizer.kernels.pattern.certificate import proved_bound
-from beamctl.optimizer.kernels.pattern.finish import finish, keep_settled, take_best, take_mask
+from beamctl.optimizer.kernels.pattern.finish import (
+    best_rival,
+    finish,
+    finish_plain,
+    put_on_air,
+    take_mask,
+)
+from beamctl.optimizer.kernels.pattern.floor import hold_codes_floor
+from beamctl.optimizer.kernels.pattern.synthesis import COARSE_BITS
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.pattern.codes import Synthesiser
 from beamctl.optimizer.pattern.limits import Limiter, has_limits
@@ -21,9 +30,11 @@ from beamctl.optimizer.searcher import Progress, Searcher
 from beamctl.optimizer.timer import Timer
 
 # Duality gaps to settle a covariance to. Its true error is about the square of the gap.
-_QUICK_GAP = 1.5e-2
+_QUICK_GAP = 2e-2
 _TIGHT_GAP = 2e-4
 _PROMISED_GAP = 1e-3  # between the exact method's bound and its cost
+_CLEAR_LEAD = 0.1  # of a mask, beyond what the noise of a tracker gives
+_CODES_SHARE, _FEW_ELEMENTS = 0.65, 20
 _MOST_SELECTIONS = 24  # counts whose searches are remembered
 _SETTLING_SHARE = 0.1  # of the time, kept back from the search
 
@@ -36,24 +47,32 @@ class PatternSearcher(Searcher):
         self._tables = Tables(array, timer)
         self._scout = Scout(array) if Scout.suits(array) else None
         self._selections: dict[int, Selection] = {}
-        self._code_form = (0, 0)
+        self._code_form, self._hysteresis = (0, 0), Hysteresis(_CLEAR_LEAD)
+        self._made_codes = False  # since `forget`
+        self._searched: Selection | None = None  # the one that made the last design for this goal
+        self._last_codes: tuple[Selection, NDArray[np.uint16]] | None = None
         self._limiter = Limiter(self._tables)
 
     def configure(self, options: Options) -> None:
         self._options, form = options, (int(options.length), int(options.phase_bits))
         if form != self._code_form:
             self._code_form, self._synthesiser = form, Synthesiser(self._tables, *form)
+            self._last_codes = None
             coarse = options.phase_bits <= MOST_BITS
             self._ranking = CodeRanking(self._tables, self._synthesiser) if coarse else None
-        if options.mask is None:
-            self.selection(options.active)
+        self._asked = self.selection(options.active)
+        self._asked.fix(options.mask)
 
     def forget(self, seed: int) -> None:
-        for part in (*self._selections.values(), self._synthesiser, self._ranking):
-            if part:
-                part.forget()
+        for selection in self._selections.values():
+            selection.forget()
         self._tables.restart(seed)
-        self._limiter.tables.forget(seed)
+        self._hysteresis, self._seed, self._last_codes = Hysteresis(_CLEAR_LEAD), seed, None
+        if self._made_codes or self._ranking:
+            self._synthesiser.forget()
+        if self._ranking:
+            self._ranking.forget()
+        self._made_codes = False
 
     def selection(self, count: int) -> Selection:
         """The search among masks of `count` elements. The least recently used is given up."""
@@ -69,6 +88,7 @@ class PatternSearcher(Searcher):
         # The kernels' unit of power, for the part of R that forms the beams.
         self._unit = self.array.power / self.array.elements * (1 - self._floor)
         self._tables.set_goal(problem)
+        self._searched = None
 
     def search(self, count: int, until_s: float) -> Design:
         if self._options.mask is not None:
@@ -83,7 +103,8 @@ class PatternSearcher(Searcher):
             converged = selection.search(True, end_s - ranking_s)
         if ranking and ranking_s:
             ranking.run(selection.pool, self._floor, end_s)
-        return self._conclude(selection, warm, until_s, "converged" if converged else "budget")
+        stop = "converged" if converged else "budget"
+        return self._conclude(selection, warm, until_s, stop, floored=not ranking_s)
 
     def prove(self, count: int, until_s: float, progress: Progress | None) -> Design:
         scale = self._unit**2
@@ -94,12 +115,16 @@ class PatternSearcher(Searcher):
         warm = selection.is_warm
         report = progress and (lambda done, total, best: progress(done, total, best * scale))
         bound, stop = selection.prove(self.timer.share_s(until_s, 1 - _SETTLING_SHARE), report)
-        design = self._conclude(selection, warm, until_s, stop)
+        design = self._conclude(selection, warm, until_s, stop, floored=True)
         return _with_bound(design, bound * scale / float(self.array.handicap(design.mask)))
 
     def refine(self, count: int, until_s: float) -> bool:
         selection = self.selection(count)
-        return selection.is_warm and not selection.search(False, until_s)
+        return (
+            self._options.mask is None
+            and selection.is_warm
+            and not selection.search(False, until_s)
+        )
 
     def solve_by_cvxpy(self, design: Design, solver: str) -> NDArray[np.complex128]:
         from beamctl.optimizer.reference.sdp import solve_covariance
@@ -110,12 +135,22 @@ class PatternSearcher(Searcher):
         limited = has_limits(self._problem.goal, self._options)
         return self._synthesiser.wanted_s(self._options.active) * (10 if limited else 1)
 
+    def codes_share(self) -> float:
+        """Fine codes for a few elements need little, and the search can use the rest."""
+        options = self._options
+        few = self.array.elements <= _FEW_ELEMENTS and options.phase_bits > COARSE_BITS
+        return 0.35 if few and not has_limits(self._problem.goal, options) else _CODES_SHARE
+
     def synthesise(
         self, design: Design, until_s: float
     ) -> tuple[NDArray[np.uint16], float, tuple[float, ...]]:
         goal, options = self._problem.goal, self._options
-        limited = has_limits(goal, options)
+        if not self._made_codes:
+            self._limiter.tables.forget(self._seed)
+        limited, self._made_codes = has_limits(goal, options), True
         free_s = self.timer.share_s(until_s, 0.15) if limited else until_s
+        if self._searched and self._searched.floor.turned:
+            self._synthesiser.turn_by(self._searched.floor.turn)
         codes, cost = self._synthesiser.synthesise(design, free_s)
         if limited:
             cost = self._limiter.hold(goal, options, until_s, codes)
@@ -127,29 +162,65 @@ class PatternSearcher(Searcher):
     def tighten(self, by_db: float) -> None:
         self._limiter.tables.tighten(by_db)
 
-    def _solve_fixed(self, until_s: float, gap: float, stop: str) -> Design:
-        options = self._options
-        take_mask(self._tables.fit, np.array(options.mask, np.int64), int(options.seed))
-        return self._finish(until_s, gap, stop, "budget")
+    def fall_back(
+        self, design: Design, codes: NDArray[np.uint16], cost: float
+    ) -> tuple[Design, NDArray[np.uint16], float, tuple[float, ...]] | None:
+        last, self._last_codes = self._last_codes, None
+        selection, fit, scale = self._searched, self._tables.fit, self._unit**2
+        if selection is None or self._floor or selection.pool.count != design.mask.sum():
+            return None
+        if has_limits(self._problem.goal, self._options):  # plain codes keep none
+            return None
+        if last is None or last[0] is not selection or last[1].shape != codes.shape:
+            last, selection.floor.has_codes = (selection, codes), False
+        plain, book = np.zeros(codes.shape, np.uint16), self._synthesiser.codes
+        slot, cost = hold_codes_floor(fit, selection.pool, book, cost / scale, last[1], plain)
+        self._last_codes = selection, codes if slot < 0 else plain
+        if slot < 0:
+            return None
+        gains_db = self._gains_db()
+        if not design.mask[selection.floor.members[slot, : selection.pool.count]].all():
+            design = self._design(*finish_plain(fit, selection.pool, slot)[:3], "budget")
+        return design, plain, cost * scale, gains_db
 
-    def _conclude(self, selection: Selection, warm: bool, until_s: float, stop: str) -> Design:
-        fit, pool = self._tables.fit, selection.pool
-        take_best(fit, pool, float(self._options.switch_gain) if warm else 0.0)
+    def _solve_fixed(self, until_s: float, gap: float, stop: str) -> Design:
+        take_mask(self._tables.fit, self._asked.pool, int(self._options.seed))
+        return self._finish(self._asked, until_s, gap, True, stop, "budget")
+
+    def _conclude(
+        self, selection: Selection, warm: bool, until_s: float, stop: str, *, floored: bool
+    ) -> Design:
+        pool, switch_gain = selection.pool, self._options.switch_gain if warm else 0.0
+        slot, key, lead = best_rival(pool)
+        allowed = self._hysteresis.allows(lead, key, switch_gain, self._problem.goal)
+        put_on_air(self._tables.fit, pool, slot if allowed else pool.on_air)
         unhurried = until_s == math.inf and stop != "interrupted"
         gap = _TIGHT_GAP if unhurried else _quick_gap(pool.count)
-        design = self._finish(until_s, gap, stop, "budget" if stop == "converged" else stop)
-        keep_settled(fit, pool)
-        return design
+        unsettled_stop = "budget" if stop == "converged" else stop
+        return self._finish(selection, until_s, gap, floored, stop, unsettled_stop)
 
-    def _finish(self, until_s: float, gap: float, stop: str, unsettled_stop: str) -> Design:
-        fit, size, unit = self._tables.fit, self.array.elements, self._unit
-        mask, shape = np.zeros(size, np.int64), np.zeros((size, self._tables.most_columns), complex)
-        cost, alpha, columns, settled = finish(fit, until_s, gap, self._floor, mask, shape)
+    def _finish(
+        self,
+        selection: Selection,
+        until_s: float,
+        gap: float,
+        floored: bool,
+        stop: str,
+        unsettled_stop: str,
+    ) -> Design:
+        fit, self._searched = self._tables.fit, selection
+        cost, alpha, columns, settled = finish(
+            fit, selection.pool, until_s, gap, floored, self._floor
+        )
         stop = stop if settled else unsettled_stop
         if stop == "budget" and self.timer.clock.woken:
             stop = "interrupted"
+        return self._design(cost, alpha, columns, stop)
+
+    def _design(self, cost: float, alpha: float, columns: int, stop: str) -> Design:
+        fit, unit = self._tables.fit, self._unit
+        mask, shape = fit.mask.copy(), fit.shape[:, :columns].copy()
         figures = alpha * unit, cost * unit**2, stop, self._gains_db()
-        shape = shape[:, :columns].copy()
         return Design.from_shape(mask, shape, self._floor, self._problem, *figures)
 
     def _gains_db(self) -> tuple[float, ...]:

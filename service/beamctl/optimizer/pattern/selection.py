@@ -1,18 +1,23 @@
 """The search for the best mask of one size, carried from goal to goal."""
 
 import math
+from functools import partial
 
 import numpy as np
 
-from beamctl.optimizer.kernels.pattern.enumeration import Tour, enumerate_masks
-from beamctl.optimizer.kernels.pattern.pool import EMPTY, SEEN_SLOTS, WALKER, Pool, best_slot
+from beamctl.model.array import Array
+from beamctl.optimizer.kernels.factor import row_width
+from beamctl.optimizer.kernels.pattern.enumeration import enumerate_masks
+from beamctl.optimizer.kernels.pattern.floor import COMPACT, FLOOR_SLOTS
+from beamctl.optimizer.kernels.pattern.pool import EMPTY, SEEN_SLOTS, WALKER, Floor, Pool, best_slot
 from beamctl.optimizer.kernels.pattern.relaxation import ONE_SIDED, relaxed_bound
 from beamctl.optimizer.kernels.pattern.search import RESTART_WORK, search
+from beamctl.optimizer.kernels.pattern.state import MAX_COLUMNS
 from beamctl.optimizer.kernels.struct import aligned
+from beamctl.optimizer.kernels.tour import Tour
 from beamctl.optimizer.pattern.tables import Tables
 from beamctl.optimizer.searcher import Progress
-
-_SLICE_S = 0.2  # Python gets control this often, for progress and Ctrl-C
+from beamctl.optimizer.tour import search_in_slices, visit_masks
 
 
 class Selection:
@@ -35,13 +40,35 @@ class Selection:
         pool.factor = aligned(size, tables.factor_size)
         pool.seen = aligned(SEEN_SLOTS, dtype=int)
         pool.change, pool.pulls = aligned(count * usable), aligned(tables.factor_size)
+        self.floor = pool.floor = floor = Floor()
+        slots = len(FLOOR_SLOTS)
+        floor.members, floor.width = aligned(slots, usable, dtype=int), aligned(slots, dtype=int)
+        floor.factor = aligned(slots, array.elements * row_width(MAX_COLUMNS))
+        floor.cost, floor.handicap = aligned(2, slots)
+        floor.turn = aligned(array.elements, dtype=complex)
+        self._given: object = ()
+        self.fix(None)
+
+    def fix(self, mask: tuple[int, ...] | None) -> None:
+        """Serve a given mask from now on, or with None, search."""
+        if mask != self._given:
+            array, self._given, self.floor.fixed = self._tables.array, mask, mask is not None
+            order = (
+                _compact_order(array, self.pool.count)
+                if mask is None
+                else sorted(array.usable, key=lambda m: -mask[m])
+            )
+            self.floor.members[COMPACT] = order
+            self.forget()
 
     @property
     def is_warm(self) -> bool:
         return self.pool.on_air != WALKER
 
     def forget(self) -> None:
-        self.pool.on_air, self.pool.state[:] = WALKER, EMPTY
+        self.floor.has_latest = False
+        if self._given is None:
+            self.pool.on_air, self.pool.state[:] = WALKER, EMPTY
 
     def adopt(self, other: "Selection") -> None:
         """Take over the best mask of another search for the same goal, if it beats ours."""
@@ -53,16 +80,11 @@ class Selection:
 
     def search(self, new_goal: bool, until_s: float) -> bool:
         """Look for a better mask. True if the search stopped because it no longer improves."""
-        fit = self._tables.fit
-        if until_s < 2 * _SLICE_S:
-            return search(fit, self.pool, new_goal, until_s, self._patience)
-        while True:
-            slice_s = min(self.timer.elapsed_s + _SLICE_S * (5 if new_goal else 1), until_s)
-            if search(fit, self.pool, new_goal, slice_s, self._patience):
-                return True
-            if slice_s == until_s or fit.clock.woken:
-                return False
-            new_goal = False
+
+        def run(new_goal: bool, until_s: float) -> bool:
+            return search(self._tables.fit, self.pool, new_goal, until_s, self._patience)
+
+        return search_in_slices(run, self.timer, new_goal, until_s)
 
     def prove(self, until_s: float, progress: Progress | None) -> tuple[float, str]:
         """Visit every mask. Returns a bound over all of them, and why it stopped.
@@ -85,17 +107,24 @@ class Selection:
         tour.choice, tour.best, tour.bound = np.arange(pool.count), math.inf, math.inf
         try:
             bound = relaxed_bound(fit, pool.count, (3 * timer.elapsed_s + until_s) / 4)
-            slice_s = _SLICE_S
-            while True:
-                end_s, visited = min(timer.elapsed_s + slice_s, until_s), tour.visited
-                done = enumerate_masks(fit, pool, tour, end_s)
-                if progress:
-                    progress(tour.visited, self.masks, tour.best)
-                if done:
-                    return max(bound, tour.bound), "proved"
-                if end_s == until_s or fit.clock.woken:
-                    return bound, "interrupted" if fit.clock.woken else "budget"
-                # A mask that is cut short starts again, so the slice must grow to hold it.
-                slice_s = 2 * slice_s if tour.visited == visited else _SLICE_S
         except KeyboardInterrupt:
             return bound, "interrupted"
+
+        def report() -> None:
+            if progress:
+                progress(tour.visited, self.masks, tour.best)
+
+        stop = visit_masks(partial(enumerate_masks, fit, pool, tour), tour, timer, until_s, report)
+        return max(bound, tour.bound) if stop == "proved" else bound, stop
+
+
+def _compact_order(array: Array, count: int) -> list[int]:
+    """The usable elements, with `count` that lie close together first."""
+    usable = np.array(array.usable)
+    xy = array.xy[usable]
+    centre = xy.mean(axis=0)
+    if not array.planar:  # the shortest run of neighbours
+        x = np.sort(xy[:, 0])
+        first = np.argmin((x[count - 1 :] - x[: x.size - count + 1]).round(9))
+        centre[0] = (x[first] + x[first + count - 1]) / 2
+    return list(usable[np.argsort(np.hypot(*(xy - centre).T).round(9), kind="stable")])

@@ -18,6 +18,7 @@ from beamctl.optimizer.kernels.pattern.descent import WINDOW
 from beamctl.optimizer.kernels.pattern.scene import set_goal, set_weights, sum_goal
 from beamctl.optimizer.kernels.pattern.state import MAX_COLUMNS, PAD, TAPS, Fit
 from beamctl.optimizer.kernels.struct import aligned, two_sided
+from beamctl.optimizer.sequences import in_lanes
 from beamctl.optimizer.timer import Timer
 
 _LAGS_PER_WAVELENGTH = 4  # on an irregular array: twice the Nyquist rate
@@ -32,15 +33,15 @@ class Tables:
     def __init__(self, array: Array, timer: Timer) -> None:
         self.array, self.timer = array, timer
         self.fit = f = Fit()
-        self.most_columns = row_width(min(array.elements + 1, MAX_COLUMNS)) // 2
-        self.factor_size = 2 * array.elements * self.most_columns
+        # A searched factor has a column for each element at most, and a plain one for each beam.
+        self.factor_size = array.elements * row_width(min(array.elements + 1, MAX_COLUMNS))
         self._quiet: tuple[QuietSector, ...] | None = None
         self._columns, self._ideal_line = 0, is_ideal_line(array)
         f.clock = timer.clock
         _set_array(f, array)
         _set_fft(f)
         _allocate(f)
-        self.reserve(self.most_columns)
+        self.reserve(MAX_COLUMNS)
 
     def reserve(self, columns: int) -> None:
         """Make room for a factor, or codes, of this many columns."""
@@ -53,9 +54,7 @@ class Tables:
 
     def restart(self, seed: int) -> None:
         """Clear what one solve passes to the next."""
-        f = self.fit
-        f.seed, f.step_scale = seed, 0.0
-        f.members[:] = self.array.usable
+        self.fit.seed, self.fit.step_scale = seed, 0.0
 
     def set_goal(self, problem: Problem) -> None:
         f, goal = self.fit, problem.goal
@@ -80,6 +79,12 @@ class Tables:
         f.pair_weight[:count, :count] = pairs + pairs.T
         f.beams, f.targets = count, count if pairs.any() else 0
         f.slowness = math.sqrt(max(goal.cross_weight, 1.0)) if f.targets else 1.0
+        if count:
+            heights = np.array([beam.weight for beam in goal.beams])
+            f.share[:count] = heights / heights.sum()
+            f.centre_u, f.centre_v = np.mean(
+                sines(problem.target_deg, problem.target_elevation_deg), axis=1
+            )
         sum_goal(f)
 
 
@@ -154,13 +159,6 @@ def _lattice_step(offsets: NDArray[np.float64]) -> float | None:
     return None
 
 
-def in_lanes(matrix: NDArray[np.inexact]) -> NDArray[np.float64]:
-    """Each row as `Lanes` values, padded with zeros."""
-    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % LANES)))
-    blocks = padded.reshape(len(matrix), -1, LANES)
-    return np.concatenate([blocks.real, blocks.imag], axis=2).reshape(len(matrix), -1)
-
-
 def _set_taps(f: Fit, positions: NDArray[np.float64], cycles: NDArray[np.float64]) -> None:
     """Kaiser–Bessel taps, good to ten digits. `positions` are in lags, `cycles` in turns a lag."""
     separations = (positions[:, None] - positions).ravel()
@@ -180,7 +178,8 @@ def _set_fft(f: Fit) -> None:
         f.fft_from = math.ceil(0.8 * math.sqrt(points * math.log2(points)))
         turns = np.arange(-points, points) / points
         f.roots = np.exp(-2j * np.pi * turns)[points:]
-        f.spectrum_gain, f.buffer = aligned(2, points * STRIDE)
+        f.buffer, f.fft_lags = aligned(2, points * STRIDE)
+        f.spectrum_gain, f.place = aligned(points), aligned(points, dtype=int)
 
 
 def _allocate(f: Fit) -> None:
@@ -189,7 +188,9 @@ def _allocate(f: Fit) -> None:
     f.goal, f.half_lags, f.lags, f.residual, f.reference_lags, f.sums = (
         two_sided(reach) for _ in range(6)
     )
-    f.desired, f.gains_db = aligned(f.points), aligned(MAX_TARGETS)
+    f.desired, f.mask = aligned(f.points), aligned(f.elements, dtype=int)
+    f.gains_db, f.share = aligned(2, MAX_TARGETS)
+    f.shape = aligned(f.elements, MAX_COLUMNS, dtype=complex)
     f.terms, f.turns, f.row_turns = aligned(3, row_width(f.points))
     if f.dense:
         f.pattern, f.reference_pattern, f.errors = aligned(3, row_width(f.points))

@@ -12,8 +12,9 @@ from beamctl.optimizer.kernels.clock import tick
 from beamctl.optimizer.kernels.factor import POINT, SPARE, dot
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE
+from beamctl.optimizer.kernels.lbfgs import CONVERGED, EXPIRED
 from beamctl.optimizer.kernels.pattern.cost import cross_slope, nominal_s, pattern_row, pull, row_s
-from beamctl.optimizer.kernels.pattern.descent import CONVERGED, EXPIRED, descend, negligible
+from beamctl.optimizer.kernels.pattern.descent import descend, negligible
 from beamctl.optimizer.kernels.pattern.factor import full_width, rewiden
 from beamctl.optimizer.kernels.pattern.state import Fit
 

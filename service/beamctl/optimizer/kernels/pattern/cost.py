@@ -7,7 +7,7 @@
 
 from beamctl.optimizer.kernels.factor import dot
 from beamctl.optimizer.kernels.jit import inline, kernel
-from beamctl.optimizer.kernels.lanes import LANES, STRIDE, conj, load, store, total, zero
+from beamctl.optimizer.kernels.lanes import LANES, STRIDE, Lanes, conj, load, store, total, zero
 from beamctl.optimizer.kernels.pattern.dense import points_row, pull_points, radiate, score_points
 from beamctl.optimizer.kernels.pattern.fourier import correlate_by_fft, pull_by_fft
 from beamctl.optimizer.kernels.pattern.state import PAD, TAPS, Fit
@@ -88,12 +88,20 @@ def correlate(f: Fit, x: Floats) -> None:
 def illuminate(f: Fit, x: Floats) -> None:
     """The fields `a_pᴴ V` on the targets, and their correlations."""
     width = f.width
-    for p in range(f.targets):
-        for b in range(0, width, STRIDE):
-            field = zero()
+    for b in range(0, width, STRIDE):
+        for p in range(0, f.targets, 3):  # three targets share each load of `V`
+            q, r = min(p + 1, f.targets - 1), min(p + 2, f.targets - 1)
+            first, second, third = f.steering[p], f.steering[q], f.steering[r]
+            one = two = three = zero()
             for i in range(f.count):
-                field += f.steering[p][f.members[i]].conjugate() * load(x, i * width + b)
-            store(f.fields[p], b, field)
+                v, element = conj(load(x, i * width + b)), f.members[i]
+                one += first[element] * v
+                two += second[element] * v
+                three += third[element] * v
+            store(f.fields[p], b, conj(one))
+            store(f.fields[q], b, conj(two))
+            store(f.fields[r], b, conj(three))
+    for p in range(f.targets):
         for q in range(p):
             product = zero()
             for b in range(0, width, STRIDE):
@@ -234,13 +242,24 @@ def pull_pattern(f: Fit, x: Floats, out: Floats, rows: int, start: int, stop: in
 
 @kernel
 def pull_cross(f: Fit, out: Floats, rows: int, start: int, stop: int) -> None:
-    """Add the cross terms' part."""
-    width, members = f.width, f.members
-    for p in range(f.targets):
-        steering = f.steering[p]
+    """Add the cross terms' part, three targets at a time."""
+    width, members, last = f.width, f.members, f.targets - 1
+    for p in range(0, f.targets, 3):
+        first, second, third = (
+            f.steering[p],
+            f.steering[min(p + 1, last)],
+            f.steering[min(p + 2, last)],
+        )
         for b in range(start, stop, STRIDE):
-            mix = zero()
-            for q in range(f.targets):
-                mix += cross_slope(f, p, q) * load(f.fields[q], b)
+            one, two, three = _mix(f, p, b), _mix(f, p + 1, b), _mix(f, p + 2, b)
             for i in range(rows):
-                store(out, i * width + b, load(out, i * width + b) + steering[members[i]] * mix)
+                at, e = i * width + b, members[i]
+                store(out, at, load(out, at) + first[e] * one + second[e] * two + third[e] * three)
+
+
+@inline
+def _mix(f: Fit, p: int, b: int) -> Lanes:
+    mix = zero()
+    for q in range(f.targets if p < f.targets else 0):
+        mix += cross_slope(f, p, q) * load(f.fields[q], b)
+    return mix

@@ -3,11 +3,9 @@
 `f.manifold` says what is being optimised:
 
 - `SPHERES`: a covariance. Each row has its element's gain as its length.
-- `CIRCLES`: phase codes. Each entry has a fixed modulus.
+- `CIRCLES`: phase codes. Each entry has a fixed modulus; see `circles`.
 - `BALLS`: the relaxed selection. As `SPHERES`, but the last column does not radiate.
 """
-
-import math
 
 from beamctl.optimizer.kernels.clock import expired, tick
 from beamctl.optimizer.kernels.factor import (
@@ -23,15 +21,20 @@ from beamctl.optimizer.kernels.factor import (
     put,
 )
 from beamctl.optimizer.kernels.jit import inline, kernel
-from beamctl.optimizer.kernels.lanes import LANES, STRIDE, conj, load, real, store, unit
-from beamctl.optimizer.kernels.lbfgs import advance, direction
+from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store
+from beamctl.optimizer.kernels.lbfgs import CONVERGED, EXPIRED, HOPELESS, LIMIT, advance, direction
+from beamctl.optimizer.kernels.pattern.circles import (
+    advance_packed,
+    pack_slope,
+    packed_width,
+    turn_entries,
+)
 from beamctl.optimizer.kernels.pattern.cost import evaluate, nominal_s, pull
 from beamctl.optimizer.kernels.pattern.factor import normalise_row
 from beamctl.optimizer.kernels.pattern.state import Fit
 from beamctl.optimizer.kernels.struct import Floats
 
 SPHERES, CIRCLES, BALLS = range(3)
-CONVERGED, HOPELESS, LIMIT, EXPIRED = range(4)  # why a descent stopped
 
 WINDOW = 4  # progress is the fall in cost over this many steps
 
@@ -57,10 +60,12 @@ def descend(f: Fit, limit: int, tolerance: float, cutoff: float) -> int:
     """
     x, trial = f.work[POINT], f.work[TRIAL]
     value = _objective(f, x, f.work[SLOPE])
-    remembered = 0
+    remembered, width, circles = 0, f.width, f.manifold == CIRCLES
     for step in range(limit):
         f.recent[step % WINDOW] = value
+        f.width = packed_width(f) if circles else width
         rate = direction(f, remembered)
+        f.width = width
         length, found = 1.0, False
         for _ in range(12):
             if expired(f.clock):
@@ -78,7 +83,7 @@ def descend(f: Fit, limit: int, tolerance: float, cutoff: float) -> int:
             if length < 1:
                 _objective(f, x, f.work[SLOPE])
             return EXPIRED if expired(f.clock) else CONVERGED
-        remembered = advance(f, remembered)
+        remembered = advance_packed(f, remembered, length) if circles else advance(f, remembered)
         earlier = f.recent[(step + 1) % WINDOW if step >= WINDOW - 1 else 0]
         progress = f.slowness * (earlier - value)
         if step > 0 and value - _reach(f) * progress > cutoff:
@@ -98,11 +103,11 @@ def _objective(f: Fit, x: Floats, slope: Floats) -> float:
         for i in range(f.count):
             put(radiating, dark_at(f, i), 0j)
     value = evaluate(f, radiating)
-    pull(f, radiating, slope, f.count)
+    pull(f, radiating, f.work[SPARE] if f.manifold == CIRCLES else slope, f.count)
     if f.manifold == BALLS:
         value += _selection_penalty(f, x, slope)
     if f.manifold == CIRCLES:
-        _along_circles(f, x, slope)
+        pack_slope(f, x, f.work[SPARE], slope)
     else:
         _along_spheres(f, x, slope)
     tick(f.clock, nominal_s(f) + 2e-9 * f.count * f.width)
@@ -115,15 +120,6 @@ def _along_spheres(f: Fit, x: Floats, slope: Floats) -> None:
         start, stop = i * f.width, (i + 1) * f.width
         radial = dot(x, slope, start, stop) / f.gain[f.members[i]] ** 2
         for at in range(start, stop, STRIDE):
-            store(slope, at, load(slope, at) - radial * load(x, at))
-
-
-@kernel
-def _along_circles(f: Fit, x: Floats, slope: Floats) -> None:
-    for i in range(f.count):
-        inverse = f.length / f.gain[f.members[i]] ** 2
-        for at in range(i * f.width, (i + 1) * f.width, STRIDE):
-            radial = inverse * real(load(slope, at) * conj(load(x, at)))
             store(slope, at, load(slope, at) - radial * load(x, at))
 
 
@@ -162,13 +158,10 @@ def _selection_penalty(f: Fit, x: Floats, slope: Floats) -> float:
 @kernel
 def _retract(f: Fit, x: Floats, length: float, step: Floats, out: Floats) -> None:
     """Step along `step`, then return to the constraints."""
+    if f.manifold == CIRCLES:
+        turn_entries(f, x, length, step, out)
+        return
     for i in range(f.count):
-        start, stop = i * f.width, (i + 1) * f.width
-        if f.manifold == CIRCLES:
-            modulus = f.gain[f.members[i]] / math.sqrt(f.length)
-            for at in range(start, stop, STRIDE):
-                store(out, at, modulus * unit(load(x, at) + length * load(step, at)))
-        else:
-            for at in range(start, stop, STRIDE):
-                store(out, at, load(x, at) + length * load(step, at))
-            normalise_row(f, out, i)
+        for at in range(i * f.width, (i + 1) * f.width, STRIDE):
+            store(out, at, load(x, at) + length * load(step, at))
+        normalise_row(f, out, i)

@@ -5,8 +5,9 @@ import math
 from beamctl.optimizer.kernels.clock import expired, run_until, tick
 from beamctl.optimizer.kernels.factor import POINT
 from beamctl.optimizer.kernels.jit import entry, kernel
+from beamctl.optimizer.kernels.lbfgs import CONVERGED, EXPIRED
 from beamctl.optimizer.kernels.pattern.certificate import proved_bound, proves, widen
-from beamctl.optimizer.kernels.pattern.descent import CONVERGED, EXPIRED, descend, negligible
+from beamctl.optimizer.kernels.pattern.descent import descend, negligible
 from beamctl.optimizer.kernels.pattern.factor import list_free, start_factor
 from beamctl.optimizer.kernels.pattern.pool import (
     Pool,
@@ -18,19 +19,9 @@ from beamctl.optimizer.kernels.pattern.pool import (
     resize_factors,
 )
 from beamctl.optimizer.kernels.pattern.state import Fit
-from beamctl.optimizer.kernels.struct import Ints, Struct
+from beamctl.optimizer.kernels.tour import Tour, next_choice
 
 GAP = 5e-4  # each mask is proved to cost no less than this far under the best
-
-
-class Tour(Struct):
-    """How far the visit of every mask has come."""
-
-    order: Ints  # the usable elements, by site
-    choice: Ints  # the next mask, as rising indices into `order`
-    visited: int
-    best: float
-    bound: float  # over the masks visited
 
 
 @entry
@@ -52,7 +43,7 @@ def enumerate_masks(f: Fit, pool: Pool, tour: Tour, until_s: float) -> bool:
                 return False
             tour.bound = min(tour.bound, bound)
         tour.visited += 1
-        if not _step(tour.choice, f.count, f.usable):
+        if not next_choice(tour.choice, f.count, f.usable):
             return True
     return False
 
@@ -104,15 +95,3 @@ def _has_earlier_twin(f: Fit) -> bool:
             return False
         order = order or image - f.site[f.members[i]]
     return order < 0
-
-
-@kernel
-def _step(choice: Ints, count: int, available: int) -> bool:
-    """The next combination in lexicographic order; False after the last."""
-    for i in range(count - 1, -1, -1):
-        if choice[i] < available - count + i:
-            choice[i] += 1
-            for j in range(i + 1, count):
-                choice[j] = choice[j - 1] + 1
-            return True
-    return False

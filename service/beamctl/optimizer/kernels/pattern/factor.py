@@ -62,7 +62,7 @@ def start_factor(f: Fit, x: Floats) -> None:
             k += 1
             covered += f.cell[k] if f.desired[k] > 0 else 0.0
         for i in range(f.count):
-            put(x, entry_at(f, i, c), steer(f, f.members[i], f.u[k], f.v[k]) + 0.2 * noise(f))
+            put(x, entry_at(f, i, c), steer(f, f.members[i], f.u[k], f.v[k]) + 0.05 * noise(f))
     for i in range(f.count):
         normalise_row(f, x, i)
 

@@ -1,30 +1,43 @@
 """From a search to a design: choose the mask, settle its covariance, and write both out."""
 
 from beamctl.optimizer.kernels.clock import finish_by
-from beamctl.optimizer.kernels.factor import POINT, entry_at, get
+from beamctl.optimizer.kernels.factor import POINT, SPARE, entry_at, get
 from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, store
+from beamctl.optimizer.kernels.lbfgs import EXPIRED
 from beamctl.optimizer.kernels.pattern.certificate import settle
 from beamctl.optimizer.kernels.pattern.cost import evaluate
-from beamctl.optimizer.kernels.pattern.descent import EXPIRED
 from beamctl.optimizer.kernels.pattern.factor import (
     list_free,
-    select,
+    rewiden,
     start_factor,
     usual_width,
     write_gains,
 )
+from beamctl.optimizer.kernels.pattern.floor import (
+    COMPACT,
+    LATEST,
+    STEERED,
+    hold_floor,
+    lay_floor,
+    recall_floor,
+    remember_floor,
+)
 from beamctl.optimizer.kernels.pattern.pool import OPEN, WALKER, Pool, extent, recall, remember
 from beamctl.optimizer.kernels.pattern.state import Fit
-from beamctl.optimizer.kernels.struct import Complexes, Ints
+from beamctl.optimizer.kernels.struct import Ints
 
 
 @entry
-def take_mask(f: Fit, mask: Ints, seed: int) -> None:
-    """Start cold on a given mask."""
-    select(f, mask)
-    f.width, f.seed, f.step_scale = usual_width(f), seed, 0.0
-    start_factor(f, f.work[POINT])
+def take_mask(f: Fit, pool: Pool, seed: int) -> None:
+    """Start on the given mask: from its last factor, if that fits better than time-sharing."""
+    lay_floor(f, pool)
+    if pool.floor.cost[STEERED] < pool.floor.cost[COMPACT]:
+        recall_floor(f, pool, STEERED)
+    else:
+        recall_floor(f, pool, COMPACT)
+        f.width, f.seed, f.step_scale = usual_width(f), seed, 0.0
+        start_factor(f, f.work[POINT])
 
 
 @entry
@@ -33,14 +46,19 @@ def take_slot(f: Fit, pool: Pool, slot: int) -> None:
 
 
 @entry
-def take_best(f: Fit, pool: Pool, switch_gain: float) -> None:
-    """Put the pool's best mask on air, if it is `switch_gain` cheaper than the one there."""
+def best_rival(pool: Pool) -> tuple[int, int, float]:
+    """The slot and key of the best mask, and the share of the cost on air that it would save."""
     slot = pool.on_air
-    lowest = pool.cost[slot] * pool.codes_ratio[slot] * (1 - switch_gain)
+    lowest = on_air = pool.cost[slot] * pool.codes_ratio[slot]
     for other in range(WALKER + 1, pool.size):
         if pool.state[other] >= OPEN and pool.cost[other] * pool.codes_ratio[other] < lowest:
             slot, lowest = other, pool.cost[other] * pool.codes_ratio[other]
         pool.codes_ratio[other] = 1.0
+    return slot, pool.key[slot], 1 - lowest / on_air if lowest < on_air else 0.0
+
+
+@entry
+def put_on_air(f: Fit, pool: Pool, slot: int) -> None:
     recall(f, pool, slot)
     if slot != pool.on_air and f.symmetric:
         _move_nearest(f, pool.members[pool.on_air])
@@ -50,29 +68,52 @@ def take_best(f: Fit, pool: Pool, switch_gain: float) -> None:
 
 
 @entry
-def keep_settled(f: Fit, pool: Pool) -> None:
-    if f.width == pool.width:
-        state = pool.state[pool.on_air]
-        remember(f, pool, pool.on_air)
-        pool.state[pool.on_air] = state
-
-
-@entry
 def finish(
-    f: Fit, until_s: float, gap: float, floor: float, mask: Ints, shape: Complexes
+    f: Fit, pool: Pool, until_s: float, gap: float, floored: bool, spread: float
 ) -> tuple[float, float, int, bool]:
-    """Fill the zeroed `mask` and `shape`, and `f.gains_db`. Returns `J`, `α`, the number of
-    columns, and whether it settled in time."""
+    """Settle the factor, and write it out. Returns `J`, `α`, the number of columns, and whether
+    it settled in time."""
     finish_by(f.clock, until_s)
     settled = settle(f, gap) != EXPIRED
     evaluate(f, f.work[POINT])
-    write_gains(f, floor)
+    replaced = floored and hold_floor(f, pool)
+    _write_design(f, pool, spread)
+    columns = f.width // 2
+    if not pool.floor.fixed and (replaced or f.width == pool.width):
+        state = OPEN if replaced else pool.state[pool.on_air]
+        if replaced:
+            f.width = pool.width
+            rewiden(f, f.work[POINT], 2 * columns, f.work[SPARE])
+        remember(f, pool, pool.on_air)
+        pool.state[pool.on_air] = state
+    return f.cost, f.alpha, columns, settled
+
+
+@entry
+def finish_plain(f: Fit, pool: Pool, slot: int) -> tuple[float, float, int, bool]:
+    """As `finish`, for one of the floor's designs."""
+    recall_floor(f, pool, slot)
+    evaluate(f, f.work[POINT])
+    _write_design(f, pool, 0.0)
+    return f.cost, f.alpha, f.width // 2, False
+
+
+@kernel
+def _write_design(f: Fit, pool: Pool, spread: float) -> None:
+    """Fill `f.mask`, `f.shape` and `f.gains_db`, and keep the design as the latest."""
+    floor = pool.floor
+    remember_floor(f, pool, LATEST)
+    floor.has_latest, floor.centre_u, floor.centre_v = True, f.centre_u, f.centre_v
+    write_gains(f, spread)
+    for element in range(f.elements):
+        f.mask[element] = 0
+        for c in range(f.width // 2):
+            f.shape[element][c] = 0
     for i in range(f.count):
         element = f.members[i]
-        mask[element] = 1
+        f.mask[element] = 1
         for c in range(f.width // 2):
-            shape[element, c] = get(f.work[POINT], entry_at(f, i, c)) * (1 / f.gain[element])
-    return f.cost, f.alpha, f.width // 2, settled
+            f.shape[element][c] = get(f.work[POINT], entry_at(f, i, c)) * (1 / f.gain[element])
 
 
 @kernel

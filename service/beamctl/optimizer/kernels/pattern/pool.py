@@ -6,12 +6,29 @@ from beamctl.optimizer.kernels.factor import POINT, SPARE, copy
 from beamctl.optimizer.kernels.jit import inline, kernel
 from beamctl.optimizer.kernels.pattern.factor import rewiden
 from beamctl.optimizer.kernels.pattern.state import Fit
-from beamctl.optimizer.kernels.struct import FloatRows, Floats, IntRows, Ints, Struct
+from beamctl.optimizer.kernels.struct import Complexes, FloatRows, Floats, IntRows, Ints, Struct
 
 # A slot is STALE when its cost is for an earlier goal, and OPEN until its swaps have been tried.
 EMPTY, STALE, OPEN, CLOSED = range(4)
 WALKER = 0  # the slot for a restart, which is followed downhill however poor it is
 SEEN_SLOTS = 1 << 15
+
+
+class Floor(Struct):
+    """The plain designs of `floor`, and the latest design, in slots."""
+
+    fixed: bool  # the mask is given, and stands in for the compact one
+    members: IntRows
+    factor: FloatRows
+    width: Ints
+    cost: Floats
+    handicap: Floats
+    has_latest: bool
+    centre_u: float  # of the latest design's beams
+    centre_v: float
+    turned: bool  # `turn` makes the latest design fit this goal better
+    turn: Complexes  # for each element
+    has_codes: bool
 
 
 class Pool(Struct):
@@ -30,11 +47,14 @@ class Pool(Struct):
     members: IntRows
     factor: FloatRows
 
-    salt: int  # changes with the goal, which empties `seen`
+    salt: int  # changing it empties `seen`
     seen: Ints
+    explored: bool  # some mask has had all its swaps tried since `salt` changed
+    stale_until_s: float  # after this, swaps come before the masks that are stale
     fruitless: int  # masks tried since the best cost last fell
     change: Floats  # scratch, one for each swap
     pulls: Floats
+    floor: Floor
 
 
 @kernel

@@ -10,16 +10,10 @@ from beamctl.optimizer.kernels.clock import run_until
 from beamctl.optimizer.kernels.factor import POINT, SPARE, TRIAL, dot, put, random
 from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE
+from beamctl.optimizer.kernels.lbfgs import EXPIRED
 from beamctl.optimizer.kernels.pattern.certificate import dominates
 from beamctl.optimizer.kernels.pattern.cost import pull
-from beamctl.optimizer.kernels.pattern.descent import (
-    BALLS,
-    EXPIRED,
-    SPHERES,
-    dark_at,
-    descend,
-    lit_share,
-)
+from beamctl.optimizer.kernels.pattern.descent import BALLS, SPHERES, dark_at, descend, lit_share
 from beamctl.optimizer.kernels.pattern.factor import (
     full_width,
     normalise_row,

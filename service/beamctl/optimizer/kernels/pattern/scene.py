@@ -33,9 +33,13 @@ def set_goal(f: Fit, beams: Floats, cross_weight: float) -> None:
     """For a line of ideal elements. On any other array Python does this, and calls `sum_goal`."""
     _draw_beams(f, beams)
     _weigh_pairs(f, beams, cross_weight)
-    f.beams = len(beams)
+    f.beams, f.centre_u, weight = len(beams), 0.0, 0.0
+    for p in range(f.beams):
+        weight += beams[p, WEIGHT]
     for p in range(f.beams):
         u = _sine(beams[p, AZIMUTH])
+        f.share[p] = beams[p, WEIGHT] / weight
+        f.centre_u += u / f.beams
         for e in range(f.elements):
             f.steering[p][e] = steer(f, e, u, 0.0)
     _sum_goal(f)

@@ -10,9 +10,11 @@ from beamctl.optimizer.kernels.clock import expired, run_until, tick
 from beamctl.optimizer.kernels.factor import POINT, copy, dot, random
 from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, total, zero
+from beamctl.optimizer.kernels.lbfgs import EXPIRED
 from beamctl.optimizer.kernels.pattern.cost import inner, pattern_row, pull, row_s
-from beamctl.optimizer.kernels.pattern.descent import EXPIRED, descend, negligible
+from beamctl.optimizer.kernels.pattern.descent import descend, negligible
 from beamctl.optimizer.kernels.pattern.factor import seat_row, start_factor, usual_width
+from beamctl.optimizer.kernels.pattern.floor import lay_floor, turn_rows
 from beamctl.optimizer.kernels.pattern.pool import (
     CLOSED,
     EMPTY,
@@ -38,22 +40,28 @@ from beamctl.optimizer.kernels.struct import Ints
 RESTART_WORK = 20  # a restart takes about as long as trying this many masks
 
 _PROGRESS = 1e-4  # a smaller relative fall in the best cost does not renew the search's patience
-_TOLERANCE = 5e-4  # of the descent on a candidate; the mask that is chosen is settled further
-_BREADTH = 20  # how many of a mask's most promising swaps are tried
+_TOLERANCE = 2e-3  # of the descent on a candidate; the mask that is chosen is settled further
+_BREADTH = 12  # how many of a mask's most promising swaps are tried
+_STALE_SHARE = 0.3  # of the time, for solving the pool again before any swap is tried
 
 
 @entry
 def search(f: Fit, pool: Pool, new_goal: bool, until_s: float, patience: int) -> bool:
     """Search until the clock expires, or until `patience` masks in a row bring nothing (True)."""
     run_until(f.clock, until_s)
+    # A mask that beat the one in use for the last goal is solved again, however short the time.
+    to_beat = pool.cost[pool.on_air]
     if new_goal:
         _begin(f, pool)
+    else:
+        pool.stale_until_s = math.inf
     best = pool.cost[best_slot(pool)]
     while pool.fruitless < patience and best > negligible(f):
         if expired(f.clock):
             return False
         stale, parent = cheapest(pool, STALE), cheapest(pool, OPEN)
-        if stale >= 0:
+        in_time = parent < 0 or f.clock.now_s < pool.stale_until_s
+        if stale >= 0 and (in_time or pool.cost[stale] < to_beat):
             _resolve(f, pool, stale, best)
         elif parent >= 0:
             _explore(f, pool, parent)
@@ -67,7 +75,10 @@ def search(f: Fit, pool: Pool, new_goal: bool, until_s: float, patience: int) ->
 @kernel
 def _begin(f: Fit, pool: Pool) -> None:
     """Solve the mask in use for the new goal, and mark all the others for a fresh look."""
-    pool.salt, pool.fruitless, f.count = pool.salt + 1, 0, pool.count
+    lay_floor(f, pool)
+    # If the budget allows only a few swaps, each goal goes on with those that are still untried.
+    pool.salt += pool.explored or pool.on_air == WALKER
+    pool.explored, pool.fruitless, f.count = False, 0, pool.count
     width = usual_width(f)
     if pool.on_air == WALKER:
         f.width = pool.width = width
@@ -76,7 +87,14 @@ def _begin(f: Fit, pool: Pool) -> None:
         resize_factors(f, pool, width)
     for slot in range(pool.size):
         pool.state[slot] = STALE if slot != WALKER and pool.state[slot] != EMPTY else EMPTY
+        if pool.floor.turned and pool.state[slot] == STALE:
+            recall(f, pool, slot)
+            turn_rows(f, pool, f.work[POINT])
+            copy(f, f.work[POINT], pool.factor[slot])
+    clock, started_s = f.clock, f.clock.now_s
     _resolve(f, pool, pool.on_air, math.inf)
+    left_s, solve_s = clock.deadline_s - clock.now_s, clock.now_s - started_s
+    pool.stale_until_s = clock.now_s + _STALE_SHARE * left_s - solve_s
 
 
 @kernel
@@ -144,7 +162,7 @@ def _explore(f: Fit, pool: Pool, parent: int) -> None:
             if parent == WALKER:
                 remember(f, pool, WALKER)
             return
-    pool.state[parent] = CLOSED
+    pool.state[parent], pool.explored = CLOSED, True
     if parent == WALKER and tried == 0:
         pool.salt += 1  # all has been seen, but a good mask may have been dropped too soon
 

@@ -52,6 +52,8 @@ class Fit(Descent):
     spectra: FloatRows  # of the factor last evaluated, a row for every four columns
     spectrum_gain: Floats
     buffer: Floats
+    fft_lags: Floats  # in the first lane
+    place: Ints  # where each point is in a transform's source or result; −1 for nowhere
 
     # The grid.
     points: int
@@ -76,6 +78,9 @@ class Fit(Descent):
     tied_height: float  # see `Problem`
     slowness: float  # a heavy cross term slows the descent by about this factor
     beams: int
+    share: Floats  # each beam's weight, over their sum
+    centre_u: float  # the beams' mean direction
+    centre_v: float
     targets: int  # zero when no pair has a cross term
     steering: ComplexRows
     pair_weight: FloatRows
@@ -86,6 +91,8 @@ class Fit(Descent):
     # The latest evaluation.
     alpha: float
     gains_db: Floats  # of the beams; see `factor.write_gains`
+    mask: Ints  # this and `shape` are a finished design, as `Design` has them
+    shape: ComplexRows
     half_lags: Complexes  # over i > j, plus half of the diagonal
     lags: Complexes
     residual: Complexes  # g_k = mean w (P − αφ) exp(jkψ)

@@ -7,14 +7,12 @@ annealed: single codes move by one level, at first even if `J` rises a little.
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from beamctl.optimizer.kernels.clock import expired, finish_by, tick
 from beamctl.optimizer.kernels.factor import (
     POINT,
     SLOPE,
     SPARE,
+    Levels,
     copy,
     entry_at,
     get,
@@ -40,11 +38,10 @@ from beamctl.optimizer.kernels.pattern.factor import write_gains
 from beamctl.optimizer.kernels.pattern.state import Fit
 from beamctl.optimizer.kernels.struct import Complexes, FloatRows, Floats, Ints, Struct
 
-Levels = NDArray[np.uint16]
-
 COARSE_BITS = 4  # up to here, rounding alone costs too much
 
 _STEPS, _TOLERANCE = 200, 1e-3  # of the descent
+_PREFERENCE = 20.0  # for the last codes, as a factor on the cost of new ones
 _COARSE_DESCENT_SHARE = 0.2  # of the time
 _WARM_SWEEPS, _WARM_SHARE = 150, 0.85  # the annealing has cooled after either
 _SLACK = 0.3  # the rise that is allowed at first, as a share of what a blind move costs
@@ -66,6 +63,8 @@ class Codes(Struct):
     source_width: int
     last: FloatRows  # each element's phases before quantising, for the next warm start
     was_on: Ints
+    turned: bool  # the last codes are to be turned first; see `floor`
+    turn: Complexes
     step_scale: float
     curvature: float  # of J in one code, as last seen
 
@@ -79,6 +78,10 @@ def synthesise(f: Fit, codes: Codes, until_s: float, floor: float, out: Levels) 
     if floor > 0:  # J alone would trade the floor away, so the codes match R itself
         evaluate(f, x)
         set_reference(f, 1 - floor, floor)
+    for element in range(f.elements if codes.turned else 0):
+        for b in range(0, codes.width, STRIDE):
+            store(codes.last[element], b, codes.turn[element] * load(codes.last[element], b))
+    codes.turned = False
     f.width, f.length = codes.width, codes.length
     f.manifold, f.step_scale = CIRCLES, codes.step_scale
     finish_by(f.clock, until_s)
@@ -86,7 +89,7 @@ def synthesise(f: Fit, codes: Codes, until_s: float, floor: float, out: Levels) 
     _start(f, codes, end_s)
 
     coarse = codes.phase_bits <= COARSE_BITS
-    _allow(f, end_s, _COARSE_DESCENT_SHARE if coarse else 0.95)
+    _allow(f, end_s, _COARSE_DESCENT_SHARE if coarse else 0.98)
     if not expired(f.clock):
         descend(f, _STEPS, _TOLERANCE, math.inf)
     _save(f, codes)
@@ -104,8 +107,8 @@ def synthesise(f: Fit, codes: Codes, until_s: float, floor: float, out: Levels) 
 
 @inline
 def _rounding_s(f: Fit) -> float:
-    """The time to keep back for quantising and for the last evaluation."""
-    return 4e-8 * f.count * f.length + 1.5 * nominal_s(f)
+    """The time to keep back for quantising and for the last evaluations."""
+    return 2.5e-8 * f.count * f.length + 2 * nominal_s(f)
 
 
 @inline
@@ -137,12 +140,15 @@ def set_reference(f: Fit, share: float, floor: float) -> None:
 
 @kernel
 def _start(f: Fit, codes: Codes, end_s: float) -> None:
-    """The phases of `V` times the basis, or the last codes if there is time to find them better."""
+    """The last codes, which keep the pulses steady, unless new ones start far better: the phases
+    of `V` times the basis."""
     x, warm = f.work[POINT], f.work[SPARE]
     for i in range(f.count):
         _mix(f, codes, i, codes.basis, x)
-    if end_s - f.clock.now_s > 2 * nominal_s(f) and _carry_over(f, codes, warm):
-        if evaluate(f, warm) < evaluate(f, x):
+    if _carry_over(f, codes, warm):
+        # What motion adds to the last codes' cost goes in a few steps, if there is time for them.
+        steps = (end_s - f.clock.now_s) / nominal_s(f)
+        if evaluate(f, warm) < min(max(steps / 5, 1.0), _PREFERENCE) * evaluate(f, x):
             copy(f, warm, x)
         tick(f.clock, nominal_s(f))
     tick(f.clock, 3e-10 * f.count * f.length * codes.source_width / 2)
