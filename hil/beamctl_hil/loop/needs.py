@@ -1,8 +1,8 @@
 """How much gain each track asks for, from the strength of its echoes.
 
-A target that is lit at full gain leaves little to find others with. So whenever a track is born or
-lost, each asks only for what keeps it detected, until the search has spent enough energy to find
-another as faint. After that it asks for what makes its angle exact.
+A track asks for what makes its angle exact. But a target at full gain leaves little to find others
+with. So whenever a track is born or lost, a faint one asks only for what keeps it detected, until
+the search has spent enough energy to find another as faint.
 """
 
 import math
@@ -49,8 +49,9 @@ class Needs:
         snr, tracking = self._histories[track.id].snr, self._tracking
         if not snr:
             return None
-        searched = snr * self._steady_looks >= 10 ** (tracking.search_snr_db / 10)
-        return _shortfall_db(tracking.need_snr_db if searched else tracking.hold_snr_db, snr)
+        energy_db, hold_db = 10 * math.log10(snr * self._steady_looks), tracking.hold_snr_db
+        searching = energy_db < tracking.search_snr_db and _shortfall_db(hold_db, snr) > 0
+        return _shortfall_db(hold_db if searching else tracking.need_snr_db, snr)
 
     def cue_need_db(self) -> float | None:
         """The gain that confirms a cue as faint as the faintest track; None if 0 dB will do.
