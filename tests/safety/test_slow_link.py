@@ -8,7 +8,8 @@ from support.simulation import Simulation
 @pytest.fixture
 def sim(monkeypatch, tmp_path):
     """A beam at 70° is on air, and another mask with one at 0° is on its way."""
-    with Simulation(monkeypatch, tmp_path, "safety.stale_after_s=60") as it:
+    with Simulation(monkeypatch, tmp_path, "safety.stale_after_s=60", "design.switch_gain=0") as it:
+        it.work_ms = 5  # Enough to find each scene its own mask.
         it.start()
         it.run(0.1)
         it.send("doa", targets=[{"azimuth_deg": 70}, {"azimuth_deg": -20}])

@@ -1,6 +1,7 @@
 """Guard bands around every buffer that `aligned` makes, since the kernels check no bounds."""
 
 import math
+import pkgutil
 import sys
 from contextlib import contextmanager
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 from beamctl.optimizer.kernels.struct import aligned
+from beamctl.optimizer.objectives import OBJECTIVES
 
 # As a double this is NaN, so a stray read spoils the result, as a stray write spoils the band.
 POISON = 0xFF
@@ -18,6 +20,8 @@ BAND_BYTES = 1024
 def guard_bands():
     """Buffers made inside get a band around each row. All must be whole at the end."""
     buffers = []
+    for objective in OBJECTIVES.values():  # One imported later would keep the stand-in for ever.
+        pkgutil.resolve_name(objective.searcher)
 
     def guarded(*shape, dtype=np.float64):
         size = shape[-1] * np.dtype(dtype).itemsize

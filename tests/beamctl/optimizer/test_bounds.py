@@ -1,5 +1,7 @@
 """No kernel leaves its buffers, on seeded random arrays, goals and options."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -65,6 +67,47 @@ def test_the_kernels_stay_inside_their_buffers(seed):
             cost, _ = design.problem.evaluate(on_air @ on_air.conj().T)
             assert waveform.cost == pytest.approx(cost, rel=1e-5, abs=1e-5)
     assert len(buffers) > 10
+
+
+def limited_goal(random, objective):
+    """With the limits and needs that a user may add."""
+    goal, gain = random_goal(random), objective == "gain"
+    needs = random.choice([None, None, 2] if gain else [None], len(goal.beams))
+    return replace(
+        goal,
+        beams=tuple(replace(b, need_db=need) for b, need in zip(goal.beams, needs, strict=True)),
+        cross_weight=1,
+        quiet=tuple(replace(s, max_db=random.choice([None, -10, -30])) for s in goal.quiet),
+        max_correlation=random.choice([None, None, 0.1] if gain else [None]),
+    )
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_so_do_those_of_gain_and_of_the_limits_through_changes_of_options(seed):
+    random, objective = np.random.default_rng([1, seed]), "gain" if seed % 4 else "pattern"
+    array = random_array(random)
+
+    def random_options():
+        return Options(
+            int(random.integers(len(array.usable)) + 1),
+            method=random.choice(["cyclic", "cyclic", "exact"]),
+            length=int(random.choice([1, 3, 64, 130, 600])),
+            phase_bits=int(random.choice([1, 4, 6, 16])),
+            objective=objective,
+            range_sidelobe_db=random.choice([None, -20]),
+        )
+
+    with guard_bands():
+        engine = Engine(array, random_options())
+        for budget_ms in (0.01, 3, 0.01, 1):
+            # An easy goal too, since a hard one leaves the idle search nothing to start from.
+            easy = Goal((Beam(-30, 2), Beam(20, 2)))
+            for goal in (easy, limited_goal(random, objective)):
+                _, waveform = engine.plan(goal, Budget(budget_ms, True))
+                engine.refine(Budget(1, True))
+                assert np.isfinite(waveform.gain_db).all()
+            if random.random() < 0.4:
+                engine.configure(array, random_options())
 
 
 def test_a_stray_write_is_caught():
