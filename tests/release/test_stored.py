@@ -11,7 +11,7 @@ from sigmf import sigmffile
 
 from beamctl.cli.main import main
 from beamctl_hil.cli.main import main as hil_main
-from support.release import STORED, assert_holds, outline, stored
+from support.release import STORED, assert_holds, assert_same_form, outline, stored
 
 DESIGN = (
     "design --elements 8 --active 5 --targets=-30,20 --width 25 --weights 1,2 --quiet 50:60:10 "
@@ -122,17 +122,6 @@ def test_estimates_have_the_same_form(printed):
     assert all(now[name].ndim == then.ndim for name, then in np.load("spectra.npz").items())
 
 
-@pytest.mark.parametrize(
-    ("name", "command"),
-    [
-        ("paper-table", "paper --only one-lobe"),
-        ("bench", "bench --only crossing --only by-size"),
-        ("soak", "soak --only deaf-subscriber"),
-    ],
-)
-def test_results_have_the_same_form(printed, name, command):
-    now, then = printed(hil_main, f"{command} --quick --json", codes=(0, 1)), stored(f"{name}.json")
-    assert outline(then) <= outline(now)
-    assert all(now.get(key) == then.get(key) for key in ("v", "format_version"))
-    for trial, figures in then.get("trials", {}).items():
-        assert {f.get("name") for f in figures} <= {f.get("name") for f in now["trials"][trial]}
+def test_the_papers_table_has_the_same_form(printed):
+    """The tests of `bench` and `soak` hold their results in the same way."""
+    assert_same_form(printed(hil_main, "paper --only one-lobe --quick --json"), "paper-table.json")

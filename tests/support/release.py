@@ -36,3 +36,12 @@ def assert_holds(now, then, path=""):
             assert_holds(*pair, path)
     else:
         assert now == then, path
+
+
+def assert_same_form(now, name):
+    """A result has the keys, the version and the figures of the stored one."""
+    then = stored(name)
+    assert outline(then) <= outline(now)
+    assert all(now.get(key) == then.get(key) for key in ("v", "format_version"))
+    for trial, figures in then.get("trials", {}).items():
+        assert {f.get("name") for f in figures} <= {f.get("name") for f in now["trials"][trial]}

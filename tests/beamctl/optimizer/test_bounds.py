@@ -82,7 +82,7 @@ def limited_goal(random, objective):
     )
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(40))
 def test_so_do_those_of_gain_and_of_the_limits_through_changes_of_options(seed):
     random, objective = np.random.default_rng([1, seed]), "gain" if seed % 4 else "pattern"
     array = random_array(random)

@@ -9,6 +9,7 @@ import pytest
 from beamctl_hil.bench.peers import LagProgram, Program
 from beamctl_hil.bench.scenes import PAPER, random_mask, random_scenes
 from beamctl_hil.cli.main import main
+from support.release import assert_same_form
 
 
 @pytest.mark.parametrize("form", [Program, LagProgram])
@@ -30,6 +31,7 @@ def test_a_warm_start_saves_scs_its_steps():
 def test_every_trial_runs(capsys):
     code = main(["bench", "--quick", "--json"])
     result = json.loads(capsys.readouterr().out)
+    assert_same_form(result, "bench.json")
     assert code == (0 if result["passed"] else 1)
     figures = {
         (trial, each["name"]): each["value"]

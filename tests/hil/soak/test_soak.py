@@ -11,6 +11,7 @@ from beamctl_hil.cli.main import main
 from beamctl_hil.soak import trials
 from beamctl_hil.soak.rig import open_rig
 from beamctl_hil.soak.validity import is_valid
+from support.release import assert_same_form
 
 
 def test_every_trial_runs_and_the_exit_code_follows_the_bars(monkeypatch, capsys):
@@ -20,6 +21,7 @@ def test_every_trial_runs_and_the_exit_code_follows_the_bars(monkeypatch, capsys
 
     assert main(["soak", "--quick", "--json"]) == 1
     result = json.loads(capsys.readouterr().out)
+    assert_same_form(result, "soak.json")
     found = {(t, f["name"]): f for t, figures in result["trials"].items() for f in figures}
     counted = ("crashes_or_hangs", "invalid_designs", "unaccounted_messages")
     assert [f["value"] for (_, name), f in found.items() if name in counted] == [0] * 5
