@@ -101,3 +101,17 @@ def test_a_given_mask_starts_from_its_last_factor():
     engine.reset()
     assert warm.cost == pytest.approx(engine.design(goal, Budget(repeatable=True)).cost, rel=1e-3)
     assert work_s[1] < 0.8 * work_s[0]
+
+
+def test_a_mask_that_was_given_before_does_not_bind_a_later_choice_of_count():
+    def design(engine):
+        engine.configure(engine.array, Options(8, max_error=0.2))
+        engine.reset()
+        return engine.design(Goal((Beam(20, 30.0),)), Budget(repeatable=True))
+
+    array = Array(Array.uniform_positions(9))
+    fresh = design(Engine(array, Options(8)))
+    given = tuple(np.isin(range(9), [0, 8, 4, 2, 6, 1, 3, 5][: fresh.mask.sum()]).astype(int))
+    engine = Engine(array, Options(sum(given), mask=given))
+    design(engine)
+    assert np.array_equal(design(engine).covariance, fresh.covariance)

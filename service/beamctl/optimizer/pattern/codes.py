@@ -1,5 +1,7 @@
 """Phase codes for a design, warm-started from the last ones."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -33,6 +35,8 @@ class Synthesiser:
         codes.basis, codes.fitted = aligned(2, columns, codes.width)
         codes.basis[:] = in_lanes(orthogonal(columns, length))
         codes.source = aligned(elements * row_width(columns))
+        codes.turn = aligned(elements, dtype=complex)
+        self.wanted_s = cache(self._wanted_s)
         codes.last = aligned(elements, codes.width)
         codes.was_on = aligned(elements, dtype=int)
 
@@ -43,9 +47,9 @@ class Synthesiser:
 
     def turn_by(self, phasors: NDArray[np.complex128]) -> None:
         """Steer the warm start of the next codes."""
-        self.codes.turned, self.codes.turn = True, phasors
+        self.codes.turned, self.codes.turn[:] = True, phasors
 
-    def wanted_s(self, count: int) -> float:
+    def _wanted_s(self, count: int) -> float:
         """The time beyond which the codes gain little."""
         steps = 200 if self._phase_bits <= COARSE_BITS else 60 + count / 2
         fit = self._tables.fit

@@ -61,7 +61,6 @@ class PatternSearcher(Searcher):
             coarse = options.phase_bits <= MOST_BITS
             self._ranking = CodeRanking(self._tables, self._synthesiser) if coarse else None
         self._asked = self.selection(options.active)
-        self._asked.fix(options.mask)
 
     def forget(self, seed: int) -> None:
         for selection in self._selections.values():
@@ -81,6 +80,7 @@ class PatternSearcher(Searcher):
         selections[count] = selections.pop(count) if known else Selection(self._tables, count)
         if len(selections) > _MOST_SELECTIONS:
             del selections[next(iter(selections))]
+        selections[count].fix(self._options.mask)
         return selections[count]
 
     def set_goal(self, problem: Problem) -> None:
@@ -88,7 +88,7 @@ class PatternSearcher(Searcher):
         # The kernels' unit of power, for the part of R that forms the beams.
         self._unit = self.array.power / self.array.elements * (1 - self._floor)
         self._tables.set_goal(problem)
-        self._searched = None
+        self._searched, self._limited = None, has_limits(problem.goal, self._options)
 
     def search(self, count: int, until_s: float) -> Design:
         if self._options.mask is not None:
@@ -132,14 +132,13 @@ class PatternSearcher(Searcher):
         return solve_covariance(design.problem, design.mask, solver=solver)
 
     def codes_s(self) -> float:
-        limited = has_limits(self._problem.goal, self._options)
-        return self._synthesiser.wanted_s(self._options.active) * (10 if limited else 1)
+        return self._synthesiser.wanted_s(self._options.active) * (10 if self._limited else 1)
 
     def codes_share(self) -> float:
         """Fine codes for a few elements need little, and the search can use the rest."""
         options = self._options
         few = self.array.elements <= _FEW_ELEMENTS and options.phase_bits > COARSE_BITS
-        return 0.35 if few and not has_limits(self._problem.goal, options) else _CODES_SHARE
+        return 0.35 if few and not self._limited else _CODES_SHARE
 
     def synthesise(
         self, design: Design, until_s: float
@@ -147,7 +146,7 @@ class PatternSearcher(Searcher):
         goal, options = self._problem.goal, self._options
         if not self._made_codes:
             self._limiter.tables.forget(self._seed)
-        limited, self._made_codes = has_limits(goal, options), True
+        limited, self._made_codes = self._limited, True
         free_s = self.timer.share_s(until_s, 0.15) if limited else until_s
         if self._searched and self._searched.floor.turned:
             self._synthesiser.turn_by(self._searched.floor.turn)
@@ -167,9 +166,9 @@ class PatternSearcher(Searcher):
     ) -> tuple[Design, NDArray[np.uint16], float, tuple[float, ...]] | None:
         last, self._last_codes = self._last_codes, None
         selection, fit, scale = self._searched, self._tables.fit, self._unit**2
-        if selection is None or self._floor or selection.pool.count != design.mask.sum():
+        if selection is None or self._floor or selection.count != np.count_nonzero(design.mask):
             return None
-        if has_limits(self._problem.goal, self._options):  # plain codes keep none
+        if self._limited:  # plain codes keep none
             return None
         if last is None or last[0] is not selection or last[1].shape != codes.shape:
             last, selection.floor.has_codes = (selection, codes), False
@@ -179,7 +178,7 @@ class PatternSearcher(Searcher):
         if slot < 0:
             return None
         gains_db = self._gains_db()
-        if not design.mask[selection.floor.members[slot, : selection.pool.count]].all():
+        if not all(design.mask[selection.floor.members[slot, : selection.count]].tolist()):
             design = self._design(*finish_plain(fit, selection.pool, slot)[:3], "budget")
         return design, plain, cost * scale, gains_db
 
@@ -195,7 +194,7 @@ class PatternSearcher(Searcher):
         allowed = self._hysteresis.allows(lead, key, switch_gain, self._problem.goal)
         put_on_air(self._tables.fit, pool, slot if allowed else pool.on_air)
         unhurried = until_s == math.inf and stop != "interrupted"
-        gap = _TIGHT_GAP if unhurried else _quick_gap(pool.count)
+        gap = _TIGHT_GAP if unhurried else _quick_gap(selection.count)
         unsettled_stop = "budget" if stop == "converged" else stop
         return self._finish(selection, until_s, gap, floored, stop, unsettled_stop)
 

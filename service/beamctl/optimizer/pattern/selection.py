@@ -24,7 +24,7 @@ class Selection:
     """Owns the `Pool` of one size of mask."""
 
     def __init__(self, tables: Tables, count: int) -> None:
-        self._tables, self.timer, array = tables, tables.timer, tables.array
+        self._tables, self.timer, self.count, array = tables, tables.timer, count, tables.array
         usable = len(array.usable)
         self.masks = math.comb(usable, count)
         # Each mask in the pool is solved again for a new goal, which a large array cannot afford.
@@ -54,7 +54,7 @@ class Selection:
         if mask != self._given:
             array, self._given, self.floor.fixed = self._tables.array, mask, mask is not None
             order = (
-                _compact_order(array, self.pool.count)
+                _compact_order(array, self.count)
                 if mask is None
                 else sorted(array.usable, key=lambda m: -mask[m])
             )

@@ -64,12 +64,8 @@ class Tables:
             self._quiet = goal.quiet
         if self._ideal_line:
             rows = [
-                (
-                    line_azimuth_deg(beam.azimuth_deg, beam.elevation_deg),
-                    beam.width_deg,
-                    beam.weight,
-                )
-                for beam in goal.beams
+                (line_azimuth_deg(b.azimuth_deg, b.elevation_deg), b.width_deg, b.weight)
+                for b in goal.beams
             ]
             set_goal(f, np.array(rows, float) if rows else _NO_BEAMS, float(goal.cross_weight))
             return
