@@ -60,6 +60,7 @@ class GainSearcher(Searcher):
             aligned(slots, elements, dtype=int),
             aligned(slots, elements * FACTOR_WIDTH),
         )
+        g.coded = aligned(elements * FACTOR_WIDTH)
         g.pair_price = aligned(slots, MAX_TARGETS**2, dtype=complex)
         g.strength, g.order = aligned(elements), aligned(elements, dtype=int)
 
@@ -172,7 +173,7 @@ class GainSearcher(Searcher):
         if goal.quiet or goal.max_correlation is not None or options.range_sidelobe_db is not None:
             return 600 * step_s
         if step_s < 1e-5 or options.phase_bits <= 4:
-            return 1e-8 * entries + 30 * step_s
+            return 1e-8 * entries + min(30 * step_s, 0.5 * self.timer.budget_s)
         polish_s = min(30 * step_s, _POLISH_SHARE * self.timer.budget_s) if self._polished else 0.0
         return 1e-8 * entries + 0.6 * step_s + polish_s
 

@@ -62,7 +62,7 @@ class ProbeTables:
         wanted = (
             0.0 if options.range_sidelobe_db is None else 10 ** (options.range_sidelobe_db / 20)
         )
-        self.ripple = ripple = 2.2 * math.sqrt(rounding_gain(bits) / length)
+        self.ripple = ripple = 2.8 * math.sqrt(rounding_gain(bits) / length)
         # Aiming far under what the best sequences reach would cost gain, and bring nothing.
         reachable = 0.33 / math.sqrt(length)
         aim = max(0.97 * wanted - ripple, 0.6 * wanted, reachable)

@@ -11,12 +11,9 @@ import math
 from beamctl.optimizer.kernels.clock import allow, expired, finish_by, run_until
 from beamctl.optimizer.kernels.factor import (
     POINT,
-    SPARE,
     TRIAL,
-    copy,
     entry_at,
     get,
-    put,
     random,
 )
 from beamctl.optimizer.kernels.gain.beams import (
@@ -27,13 +24,20 @@ from beamctl.optimizer.kernels.gain.beams import (
     write_figures,
 )
 from beamctl.optimizer.kernels.gain.proposal import (
-    keep_one_column,
     own_drives,
     pull_strengths,
     random_drives,
     select,
     share_prices,
-    stir,
+)
+from beamctl.optimizer.kernels.gain.starts import (
+    FEW_ELEMENTS,
+    mean_sines,
+    propose,
+    shape_start,
+    start_afresh,
+    steer_last,
+    time_share_compactly,
 )
 from beamctl.optimizer.kernels.gain.state import (
     ASIDE,
@@ -52,24 +56,18 @@ from beamctl.optimizer.kernels.gain.state import (
     was_seen,
 )
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
-from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, store, zero
-from beamctl.optimizer.kernels.probing.loss import clear_prices
+from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, store
 from beamctl.optimizer.kernels.probing.polish import measure, normalise, polish, step_s
 from beamctl.optimizer.kernels.probing.probes import (
     Probes,
     illuminate,
     is_limited,
-    pull,
-    square,
-    turn,
 )
 from beamctl.optimizer.kernels.struct import Complexes, Ints
 
 _TOLERANCE = 3e-3  # of a candidate's merit; the mask that is chosen is settled further
 _PROGRESS = 1e-3  # a smaller rise in the best score does not renew the search's patience
 _ONE_MASK_SHARE = 0.15  # of the time left, at most
-_FEW_ELEMENTS = 40  # up to here, single swaps are worth trying
-_LEAST_STEPS = 4  # of a first proposal, however late it is
 _AUDITION_STEPS = 2000  # with time for fewer steps, masks are ranked by their covariances
 _COMPACT_EVERY = 8  # goals
 _LEAD = 1.1  # a factor no further ahead of time-shared steering is not worth following
@@ -96,7 +94,7 @@ def search(g: Search, new_goal: bool, until_s: float, patience: int) -> bool:
     if g.hopeless or ((g.fixed or p.count == p.usable) and not g.static):
         return True
     swappable = not g.fixed and p.count < p.usable
-    few = p.usable <= _FEW_ELEMENTS
+    few = p.usable <= FEW_ELEMENTS
     while g.fruitless < patience:
         if expired(p.clock):
             return False
@@ -104,7 +102,7 @@ def search(g: Search, new_goal: bool, until_s: float, patience: int) -> bool:
         first = g.fruitless == 1
         if swappable and is_limited(p) and g.compact_tried < (3 if g.planar else 1):
             # The best masks under a hard limit are compact, which proposals seldom are.
-            _time_share_compactly(g, (g.compact_tried + 1) % 3 if g.planar else 0)
+            time_share_compactly(g, (g.compact_tried + 1) % 3 if g.planar else 0)
             _judge(g)
             g.compact_tried += 1
         elif swappable and g.fruitless > 2 and draw < 0.75 and (few or is_limited(p)):
@@ -133,7 +131,7 @@ def settle(
     measure(p, p.work[POINT])
     if not g.hopeless:
         if p.merit < g.plain_score - 1e-6 and not is_limited(p):
-            _time_share_compactly(g, 0)
+            time_share_compactly(g, 0)
         g.plain_score *= g.ambition
         share = g.score[slot] / p.merit if min(p.merit, g.score[slot]) > 0 else 1.0
         _polish_to_ambition(g, 40, tolerance)
@@ -145,7 +143,8 @@ def settle(
     for k in range(p.lit_from, p.lit_to):
         for b in range(0, p.width, STRIDE):
             store(g.last_drive[k], b, -p.slope[k] * load(p.fields[k], b))
-    g.warm = not g.hopeless
+    g.warm, mean = not g.hopeless, mean_sines(p)
+    g.mean_u, g.mean_v = mean.real, mean.imag
     g.spread = spread_share(g, 1.0)
     for i in range(p.count):
         mask[p.members[i]] = 1
@@ -163,16 +162,16 @@ def _begin(g: Search) -> None:
         g.compact_tried = 0
     g.salt, g.fruitless, p.length, p.most_sidelobe, p.most_lift = g.salt + 1, 0, 0, 0.0, math.inf
     if not (g.warm and g.same_layout and g.width == g.columns_width):
-        _start_afresh(g)
+        start_afresh(g)
     else:
         set_bounds(g)
-        _steer_last(g)
+        steer_last(g)
     steps_left = (p.clock.deadline_s - p.clock.now_s) / step_s(p)
     g.auditions = g.for_codes and steps_left > _AUDITION_STEPS
     if g.hopeless:
         remember(g, ON_AIR, 0.0)
         return
-    if g.warm and p.usable > _FEW_ELEMENTS and not is_limited(p) and steps_left < _HASTE_STEPS:
+    if g.warm and p.usable > FEW_ELEMENTS and not is_limited(p) and steps_left < _HASTE_STEPS:
         _begin_in_haste(g)
         return
     deadline_s = allow(p.clock, 1.0 if g.fixed else _ONE_MASK_SHARE, 0.0)
@@ -191,7 +190,7 @@ def _begin(g: Search) -> None:
         is_new(g, g.key[RIVAL])
     g.plain_score = -math.inf
     if not g.fixed:
-        _time_share_compactly(g, 0)
+        time_share_compactly(g, 0)
         g.plain_score = p.merit
         if p.merit > best_score(g):
             _judge(g)
@@ -207,102 +206,11 @@ def _begin_in_haste(g: Search) -> None:
     g.score[RIVAL], g.key[RIVAL], g.best_screen, g.plain_score = -math.inf, 0, 0.0, -math.inf
     if g.fixed:
         return
-    _time_share_compactly(g, 0)
+    time_share_compactly(g, 0)
     g.plain_score = p.merit
     if g.score[ON_AIR] < max(_LEFT_BEHIND, _LEAD * g.plain_score):
-        _propose(g, False)
+        propose(g, False)
         _judge(g)
-
-
-@kernel
-def _propose(g: Search, keep_mask: bool) -> None:
-    """One proposal from random phases, however late it is."""
-    random_drives(g)
-    if g.narrow:
-        select(g, True, keep_mask, _LEAST_STEPS, -math.inf)
-    share_prices(g)
-    if not g.narrow or g.probes.usable > _FEW_ELEMENTS:
-        select(g, False, keep_mask, 1, -math.inf)
-
-
-@kernel
-def _time_share_compactly(g: Search, kind: int) -> None:
-    for i in range(g.probes.usable):
-        g.probes.members[i] = g.compact[kind][i]
-    _time_share(g)
-
-
-@kernel
-def _start_afresh(g: Search) -> None:
-    """The beams are new, so keep only the mask, if there is one."""
-    p, x, kept = g.probes, g.probes.work[POINT], g.probes.work[SPARE]
-    p.width = g.width = g.columns_width
-    for i in range(p.usable):
-        p.members[i] = g.members[ON_AIR][i]
-    g.score[RIVAL], g.key[RIVAL], g.ambition, p.step_scale = -math.inf, 0, 1 + g.floor, 0.0
-    set_bounds(g)
-    _time_share(g)
-    if g.hopeless:
-        return
-    follow_lift(g)
-    measure(p, x)
-    merit, keep_mask = p.merit, g.fixed or g.warm
-    copy(p, x, kept)
-    _propose(g, keep_mask)
-    measure(p, x)
-    if keep_mask and p.merit < merit and not is_limited(p):
-        copy(p, kept, x)
-    _shape_start(g)
-
-
-@kernel
-def _time_share(g: Search) -> None:
-    """Give each target a column of its own, and a share of the power by its demand."""
-    p, x = g.probes, g.probes.work[POINT]
-    for at in range(0, p.count * p.width, STRIDE):
-        store(x, at, zero())
-    for b in range(p.targets):
-        k = p.lit_to + b
-        size = math.sqrt(p.bound[k]) * (turn(0.5 * b * b / p.targets) if g.static else 1 + 0j)
-        for i in range(p.count):
-            a, at = p.steering[p.members[i]][k], entry_at(p, i, 0 if g.static else b)
-            put(x, at, get(x, at) + size / (math.sqrt(square(a)) + 1e-100) * a)
-    normalise(p, x)
-    clear_prices(p)
-    measure(p, x)
-
-
-@kernel
-def _steer_last(g: Search) -> None:
-    """Start from the better of the last factor, and the one that gives its fields at the new
-    probes."""
-    p, x, kept = g.probes, g.probes.work[POINT], g.probes.work[SPARE]
-    recall(g, ON_AIR)
-    measure(p, x)
-    merit, p.driven = p.merit, p.lit_to - p.lit_from
-    copy(p, x, kept)
-    for at in range(p.driven):
-        p.drive_probe[at] = p.lit_from + at
-        for b in range(0, p.width, STRIDE):
-            store(p.drive[at], b, load(g.last_drive[p.lit_from + at], b))
-    pull(p, x, p.count, 0, p.width)
-    normalise(p, x)
-    measure(p, x)
-    if not p.merit > merit:
-        copy(p, kept, x)
-    stir(g, 0.0 if expired(p.clock) else 0.005)
-
-
-@kernel
-def _shape_start(g: Search) -> None:
-    """Give a proposal one column if that is all it may have. If it may well need more than it
-    has, let them grow."""
-    p = g.probes
-    if g.static:
-        keep_one_column(g)
-    else:
-        in_doubt = is_limited(p) or not g.narrow or g.auditions
-        stir(g, 0.1 if in_doubt and not expired(p.clock) else 0.0)
 
 
 @kernel
@@ -352,7 +260,7 @@ def _try_proposals(g: Search) -> None:
         if not found:
             return
         recall(g, ASIDE)
-        if p.usable <= _FEW_ELEMENTS:
+        if p.usable <= FEW_ELEMENTS:
             _judge(g)
             return
         measure(p, p.work[POINT])
@@ -378,7 +286,7 @@ def _try_following(g: Search, blur: float) -> None:
 @kernel
 def _judge(g: Search) -> None:
     if is_new(g, mask_key(g)) or g.static:
-        _shape_start(g)
+        shape_start(g)
         _polish_briefly(g.probes, best_score(g), 15)
         offer(g, _PROGRESS)
 

@@ -12,6 +12,7 @@ from beamctl.optimizer.kernels.struct import ComplexRows, FloatRows, Floats, Int
 # The slots: the mask in use, the best other one, and room to put a factor aside.
 ON_AIR, RIVAL, ASIDE = SLOTS = range(3)
 FAR_OVER = 0.02  # an excess, as an amplitude, that more polish would hardly remove
+_USUAL_LOSS = 0.1  # of the codes, over the impurity; from random scenes
 SEEN_SLOTS = 1 << 12
 
 
@@ -52,6 +53,10 @@ class Search(Struct):
     factor: FloatRows
     price: FloatRows
     pair_price: ComplexRows
+    mean_u: float  # over the targets of the last design
+    mean_v: float
+    coded: Floats  # the factor that the last codes were made from, with their rows
+    coded_width: int
     last_drive: FloatRows  # what the beams' probes pulled the mask in use with
     spread: float  # the share of the power that the mask in use spreads everywhere
     plain_score: float  # of time-shared steering on the compact mask
@@ -111,14 +116,16 @@ def list_free(g: Search) -> None:
 def code_score(g: Search) -> float:
     """What codes should reach with the factor just measured. One column is a code already. With
     more, constant modulus costs up to 0.35 dB, or more beside a quiet region, and that differs
-    from mask to mask. So a few samples of random mixes are polished to find out.
+    from mask to mask. So a few samples of random mixes are polished to find out,
+    if there is time.
 
     A factor far over a limit scores below zero, by its excess alone."""
     p, x, merit, width = g.probes, g.probes.work[POINT], g.probes.merit, g.probes.width
     if p.excess > FAR_OVER:
         return -p.excess
-    if not g.auditions or _impurity(p, x) < 0.01:
-        return merit
+    impurity = _impurity(p, x) if g.for_codes else 0.0
+    if not g.auditions or impurity < 0.01:
+        return merit - _USUAL_LOSS * impurity * abs(merit)
     copy(p, x, g.factor[ASIDE])
     for k in range(p.lit_to):
         g.price[ASIDE][k] = p.price[k]

@@ -95,6 +95,10 @@ def synthesise(g: Search, c: CodeBook, until_s: float, out: Levels) -> float:
     if not ready:
         keep_phase(p, c, x)
     save(p, c, x)
+    if not p.clock.woken:
+        g.coded_width = g.width
+        for at in range(0, p.count * g.width, STRIDE):
+            store(g.coded, at, load(g.factor[ON_AIR], at))
     if g.spread > 0:
         share = spread_share(g, 1 - noise_gain(c) - 0.01)
         _spread(g, c, x, share)
@@ -122,7 +126,7 @@ def _choose_start(g: Search, c: CodeBook, x: Floats, steady: bool) -> bool:
     merit, carried = p.merit, False
     copy(p, x, kept)
     if carry_over(p, c, x):
-        measure(p, x)
+        _steer_carried(g, x)
         carried = p.merit > max(merit - 0.1, min(merit, g.plain_score))
         if carried and p.merit >= g.plain_score:
             return True
@@ -137,6 +141,30 @@ def _choose_start(g: Search, c: CodeBook, x: Floats, steady: bool) -> bool:
     copy(p, kept, x)
     measure(p, x)
     return carried
+
+
+@kernel
+def _steer_carried(g: Search, x: Floats) -> None:
+    """Turn each element's last codes as its row of the factor has turned, if that helps."""
+    p, turned, width = g.probes, g.probes.work[TRIAL], g.width
+    if g.coded_width != width:
+        measure(p, x)
+        return
+    for i in range(p.count):
+        row, product = p.chosen[p.members[i]], zero()
+        for b in range(0, width if row >= 0 else 0, STRIDE):
+            product += load(g.factor[ON_AIR], i * width + b) * conj(load(g.coded, row * width + b))
+        change = total(product) + 1e-9
+        change *= 1 / math.sqrt(square(change))
+        for at in range(i * p.width, (i + 1) * p.width, STRIDE):
+            store(turned, at, change * load(x, at))
+    measure(p, x)
+    merit = p.merit
+    measure(p, turned)
+    if p.merit > merit:
+        copy(p, turned, x)
+    else:
+        measure(p, x)
 
 
 @kernel
