@@ -1,8 +1,8 @@
 """How much gain each track asks for, from the strength of its echoes.
 
 A track asks for what makes its angle exact. But a target at full gain leaves little to find others
-with. So whenever a track is born or lost, a faint one asks only for what keeps it detected, until
-the search has spent enough energy to find another as faint.
+with. So at first a track asks only for what keeps it detected, until the search has spent enough
+energy to find another as faint. A faint track does so again whenever any track is born or lost.
 """
 
 import math
@@ -31,11 +31,13 @@ class Needs:
         self._tracking = tracking
         self._histories: dict[str, _History] = {}
         self._steady_looks = 0  # since a track was born or lost
+        self._tracking_looks = 0  # since there was no track
 
     def update(self, tracks: Sequence[Track], peaks: Sequence[Peak], even_snr: float) -> None:
         """`even_snr` is a look's signal-to-noise ratio for `|β| = 1` and 0 dB of gain."""
         steady = self._histories.keys() == {track.id for track in tracks}
         self._steady_looks = self._steady_looks + 1 if steady else 1
+        self._tracking_looks = self._tracking_looks + 1 if tracks else 0
         self._histories = {t.id: self._histories.get(t.id, _History()) for t in tracks}
         self.cues = [peak for peak in peaks if not any(_near(track, peak) for track in tracks)]
         for track in tracks:
@@ -49,9 +51,10 @@ class Needs:
         snr, tracking = self._histories[track.id].snr, self._tracking
         if not snr:
             return None
-        energy_db, hold_db = 10 * math.log10(snr * self._steady_looks), tracking.hold_snr_db
-        searching = energy_db < tracking.search_snr_db and _shortfall_db(hold_db, snr) > 0
-        return _shortfall_db(hold_db if searching else tracking.need_snr_db, snr)
+        hold_db = _shortfall_db(tracking.hold_snr_db, snr)
+        looks = self._steady_looks if hold_db > 0 else self._tracking_looks
+        searching = 10 * math.log10(snr * looks) < tracking.search_snr_db
+        return hold_db if searching else _shortfall_db(tracking.need_snr_db, snr)
 
     def cue_need_db(self) -> float | None:
         """The gain that confirms a cue as faint as the faintest track; None if 0 dB will do.
