@@ -142,7 +142,7 @@ class Radar:
 
     def _wanted(self, tracks: list[Track]) -> list[tuple[Track, float | None]]:
         """Each track with its need. Among faint ones, a new peak gets a beam to confirm it."""
-        if not self._script.tracker.send_need or self._scenario.settings.design.objective != "gain":
+        if not self._scenario.sends_needs:
             return [(track, None) for track in tracks]
         wanted = [(track, self._needs.need_db(track)) for track in tracks]
         if (need_db := self._needs.cue_need_db()) is not None:

@@ -15,6 +15,7 @@ from beamctl_hil.scenario.model import Fault, Scenario
 
 CONTROLLER = "controller"
 _FREEZE_WITHIN_S = 1.0
+_SEARCH_S = 0.5  # for which the first tracks may ask for less than full gain
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def run_scenario(scenario: Scenario, watcher: Watcher | None = None) -> dict[str
 
 
 def _run_all(scenario: Scenario, watcher: Watcher) -> dict[str, Trace]:
-    world, opening = World(scenario), _Opening()
+    world, opening = World(scenario), _Opening(_SEARCH_S if scenario.sends_needs else 0)
     traces = {CONTROLLER: _run_controller(scenario, world, opening, watcher)}
     conditions = [look.conditions for look in traces[CONTROLLER].looks]
     makers: dict[str, Callable[[], Transmitter]] = {
@@ -113,10 +114,12 @@ class _Faults:
 class _Opening:
     """The controller's emissions, up to the first with a beam for every target ahead of it.
 
-    If a target stays unfound, the design of a second after the first beam will do.
+    That is at least `wait_s` after the first beam. If a target stays unfound, the design of a
+    second after the first beam will do.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, wait_s: float) -> None:
+        self._wait_s = wait_s
         self.emissions: list[Emission | None] = []
         self._first_beam_s: float | None = None
         self._done = False
@@ -129,4 +132,5 @@ class _Opening:
             time_s = look.conditions.time_s
             self._first_beam_s = time_s if self._first_beam_s is None else self._first_beam_s
             ahead = int(np.sum(look.present & (abs(look.truth_deg) < 90)))
-            self._done = emission.beams >= ahead or time_s >= self._first_beam_s + _FREEZE_WITHIN_S
+            wait_s = self._wait_s if emission.beams >= ahead else _FREEZE_WITHIN_S
+            self._done = time_s >= self._first_beam_s + wait_s

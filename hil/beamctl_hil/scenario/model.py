@@ -242,6 +242,10 @@ class Scenario:
         return self.array.planar or self.script.receiver.rows > 1
 
     @property
+    def sends_needs(self) -> bool:
+        return self.script.tracker.send_need and self.settings.design.objective == "gain"
+
+    @property
     def looks_per_column(self) -> int:
         return math.ceil(self.looks / _MAX_COLUMNS[self.planar])
 
