@@ -1,14 +1,16 @@
 """One design from a real service, checked with NumPy alone. `make test-arm` runs it on aarch64."""
 
 import numpy as np
+import pytest
 
 from support import service
 
 
-def test_a_served_design_lights_its_targets(tmp_path, monkeypatch):
+@pytest.mark.parametrize("objective", ["pattern", "gain"])
+def test_a_served_design_lights_its_targets(tmp_path, monkeypatch, objective):
     monkeypatch.setattr(service, "START_TIMEOUT_S", 900)
     settings = ["design.repeatable=true", "safety.on_stale=hold", "safety.solver_timeout_s=600"]
-    with service.Service(tmp_path, *settings) as running:
+    with service.Service(tmp_path, f"design.objective={objective}", *settings) as running:
         design = running.client.update([-30, 20])
     mask, waveform = np.array(design["mask"]), design["waveform"]
     samples = mask[:, None] * np.exp(2j * np.pi * waveform["codes"] / 2 ** waveform["phase_bits"])
