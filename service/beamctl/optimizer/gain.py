@@ -31,7 +31,7 @@ _QUICK_TOLERANCE, _TIGHT_TOLERANCE = 3e-3, 1e-4
 _SETTLING_SHARE = 0.12  # of the time, kept back from the search
 _POLISH_SHARE = 0.15  # of the budget, for a large array's codes if the last ones needed a polish
 _TIE = 1e-3  # a smaller lead is the solver's own noise
-_CLEAR_LEAD = 0.05  # 0.2 dB
+_CLEAR_LEAD, _TIMES_SWITCH_GAIN = 0.05, 3.0  # 0.2 dB, or more for a user who wants few switches
 _SQUEEZES = (0, 0), (1e3, 0), (0, 1e3)  # compact masks: round, of whole rows, of whole columns
 _NO_BEAMS = np.zeros((0, 5))
 
@@ -75,7 +75,7 @@ class GainSearcher(Searcher):
             False,
             self._search.compact[0],
         )
-        self._hysteresis = Hysteresis(_CLEAR_LEAD)
+        self._hysteresis = Hysteresis(_CLEAR_LEAD, _TIMES_SWITCH_GAIN)
         self._shape: object = None  # of the design that the kernels hold, ready for codes
         self._polished = True
 

@@ -13,10 +13,11 @@ class Hysteresis:
     Noise lets one mask after another lead by a little. So a lead of `switch_gain` counts only
     once the same mask has held it for several designs in a row, or when the goal has not changed.
     A lead over `clear` counts at once if the targets have moved since the mask was chosen.
+    `clear` is at least `times_switch_gain` times the `switch_gain`.
     """
 
-    def __init__(self, clear: float) -> None:
-        self._clear = clear
+    def __init__(self, clear: float, times_switch_gain: float = 0.0) -> None:
+        self._clear, self._times_switch_gain = clear, times_switch_gain
         self._goal: Goal | None = None
         self._chosen_for: Goal | None = None
         self._rival: int | None = None
@@ -32,9 +33,8 @@ class Hysteresis:
         if lead <= switch_gain:
             return False
         unproven = switch_gain and self._designs < _DESIGNS_AHEAD and goal != last
-        if unproven and lead <= self._clear * (
-            1 if _has_moved(self._chosen_for, goal) else _AT_REST
-        ):
+        clear = max(self._clear, self._times_switch_gain * switch_gain)
+        if unproven and lead <= clear * (1 if _has_moved(self._chosen_for, goal) else _AT_REST):
             return False
         self._chosen_for = goal
         return True
