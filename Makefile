@@ -16,7 +16,7 @@ demo: $(VENV)/.hil
 	$(BIN)/beamctl-hil demo
 
 test:
-	$(MAKE) --no-print-directory -j3 tools lint kernels
+	$(MAKE) --no-print-directory -j4 tools lint kernels
 	$(BIN)/pytest -q -n 3 --dist loadfile
 
 # Not part of CI: compiling the solver under emulation is slow.
@@ -30,8 +30,10 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-kernels: $(VENV)/.dev
-	$(BIN)/beamctl compile
+kernels: kernels-pattern kernels-gain
+
+kernels-%: $(VENV)/.dev
+	$(BIN)/beamctl compile --objective $*
 
 tools:
 	tests/install-tools.sh

@@ -7,10 +7,12 @@ import time
 from beamctl.errors import BeamctlError
 from beamctl.optimizer.kernels.clock import start_clock
 from beamctl.optimizer.kernels.jit import cache_directory
+from beamctl.optimizer.objectives import OBJECTIVES
 from beamctl.optimizer.warmup import PARTS, load_kernels
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--objective", choices=OBJECTIVES, help="compile only its kernels (all)")
     parser.epilog = "The cache is $NUMBA_CACHE_DIR if set, else beside the package or in ~/.cache."
 
 
@@ -18,7 +20,9 @@ def run(args: argparse.Namespace) -> int:
     directory = cache_directory(start_clock)
     if directory is None:
         raise BeamctlError("no cache directory is writable: set NUMBA_CACHE_DIR to one that is")
-    for part in PARTS:
+    for part, (objective, _) in PARTS.items():
+        if args.objective not in (None, objective):
+            continue
         started = time.monotonic()
         load_kernels(part)
         print(f"{part}: {time.monotonic() - started:.1f} s", file=sys.stderr)
