@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pkgutil import resolve_name
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +58,11 @@ class Searcher(ABC):
     @abstractmethod
     def codes_s(self) -> float:
         """The time beyond which the codes gain little."""
+
+    def rare_calls(self, codes: bool) -> list[tuple[Any, ...]]:
+        """The kernels that a small problem does not reach, each followed by arguments of the right
+        types. They are loaded with the rest, so that none is compiled inside a budget."""
+        return []
 
     def codes_share(self) -> float:
         """The most of a budget that the codes may have."""

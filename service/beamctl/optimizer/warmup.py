@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import cache
 from importlib import import_module
 
+import numba
+
 from beamctl.model.array import Array
 from beamctl.model.goal import Beam, Goal, QuietSector
 from beamctl.optimizer.budget import Budget
@@ -79,3 +81,5 @@ def load_kernels(*parts: str) -> None:
                 searcher.synthesise(searcher.search(2, math.inf), math.inf)
             else:
                 searcher.search(2, math.inf)
+            for kernel, *arguments in searcher.rare_calls(stage == "codes"):
+                kernel.compile(tuple(map(numba.typeof, arguments)))

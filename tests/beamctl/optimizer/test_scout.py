@@ -13,7 +13,7 @@ def test_a_cold_start_takes_the_scouts_mask_when_its_own_search_gets_nowhere(mon
     def only_the_scout_has_time(selection, new_goal, until_s):
         if threading.current_thread().name != "scout":
             assert scout._cores() == 1 or scouted.wait(30)
-            return search(selection, new_goal, 0)
+            return search(selection, new_goal, 0.0)
         search(selection, new_goal, 0.3)
         scouted.set()
 

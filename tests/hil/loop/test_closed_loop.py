@@ -101,6 +101,8 @@ def test_a_beamformer_plays_on_without_its_cable_and_is_told_of_failed_elements(
         {"kind": "element", "element": 7, "from_s": 0.7},
     ]
     brief = {"duration_s": 0.9, "design.budget_ms": 3, "waveform.length": 16, "pass": {}}
+    # Under `gain`, a target that is not yet tracked, or needs little, may rightly get little.
+    brief |= {"design.objective": "pattern", "design.width_deg": 8}
     looks, _ = fly(
         "three-targets", ALONE | brief | {"frontend.driver": "adar1000", "faults": faults}
     )
@@ -108,8 +110,7 @@ def test_a_beamformer_plays_on_without_its_cable_and_is_told_of_failed_elements(
     assert unplugged
     assert all(look.mask.sum() == 10 for look in unplugged)
     assert (looks[-1].mask[7], looks[-1].mask.sum()) == (False, 10)
-    assert looks[-1].gains.min() > 1  # a target with a strong echo needs little
-    assert looks[-1].gains.mean() > 3
+    assert looks[-1].gains.min() > 1.5
 
 
 def test_a_lost_tracker_leads_to_the_search_pattern_and_a_lost_cable_to_silence():

@@ -1,6 +1,7 @@
 """The searcher of the objective `pattern`."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from beamctl.optimizer.kernels.pattern.finish import (
     take_mask,
 )
 from beamctl.optimizer.kernels.pattern.floor import hold_codes_floor
+from beamctl.optimizer.kernels.pattern.scene import sum_goal
 from beamctl.optimizer.kernels.pattern.synthesis import COARSE_BITS
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.pattern.codes import Synthesiser
@@ -181,6 +183,14 @@ class PatternSearcher(Searcher):
         if not all(design.mask[selection.floor.members[slot, : selection.count]].tolist()):
             design = self._design(*finish_plain(fit, selection.pool, slot)[:3], "budget")
         return design, plain, cost * scale, gains_db
+
+    def rare_calls(self, codes: bool) -> list[tuple[Any, ...]]:
+        fit = self._tables.fit
+        if not codes:
+            return [(sum_goal, fit)]
+        pool, levels = self.selection(self._options.active).pool, np.zeros((2, 2), np.uint16)
+        floor = hold_codes_floor, fit, pool, self._synthesiser.codes, 0.0, levels, levels
+        return [floor, (finish_plain, fit, pool, 0)]
 
     def _solve_fixed(self, until_s: float, gap: float, stop: str) -> Design:
         take_mask(self._tables.fit, self._asked.pool, int(self._options.seed))
