@@ -29,12 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{name}", metavar="ENDPOINT", help=f"the service's {name} socket")
     group.add_argument("--key", metavar="FILE", help="this client's .key_secret file")
     group.add_argument("--server-key", metavar="FILE", help="the service's .key file")
-    group.add_argument(
-        "--timeout-s",
-        type=float,
-        default=3.0,
-        metavar="S",
-        help="how long to wait for the service (default: 3)",
+    add_timeout_argument(group, "how long to wait for the service")
+
+
+def add_timeout_argument(parser: argparse._ActionsContainer, meaning: str) -> None:
+    parser.add_argument(
+        "--timeout-s", type=float, default=3.0, metavar="S", help=f"{meaning} (default: 3)"
     )
 
 

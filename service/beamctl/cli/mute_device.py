@@ -3,7 +3,7 @@
 import argparse
 import time
 
-from beamctl.cli.connection import add_settings_arguments
+from beamctl.cli.connection import add_settings_arguments, add_timeout_argument
 from beamctl.errors import BeamctlError
 from beamctl.frontend.registry import make_driver
 from beamctl.frontend.supervisor import Order, Supervisor
@@ -16,13 +16,7 @@ _POLL_S = 0.005
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings_arguments(parser)
-    parser.add_argument(
-        "--timeout-s",
-        type=float,
-        default=3.0,
-        metavar="S",
-        help="how long to keep trying (default: 3)",
-    )
+    add_timeout_argument(parser, "how long to keep trying")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -71,13 +71,11 @@ class GainSearcher(Searcher):
 
     def forget(self, seed: int) -> None:
         self._tables.forget(seed)
-        self._search.warm, self._search.members[ON_AIR, : len(self.array.usable)] = (
-            False,
-            self._search.compact[0],
-        )
+        g = self._search
+        g.warm, g.polished = False, True
+        g.members[ON_AIR, : len(self.array.usable)] = g.compact[0]
         self._hysteresis = Hysteresis(_CLEAR_LEAD, _TIMES_SWITCH_GAIN)
         self._shape: object = None  # of the design that the kernels hold, ready for codes
-        self._polished = True
 
     def set_goal(self, problem: Problem) -> None:
         self._problem, self._shape = problem, None
@@ -174,7 +172,8 @@ class GainSearcher(Searcher):
             return 600 * step_s
         if step_s < 1e-5 or options.phase_bits <= 4:
             return 1e-8 * entries + min(30 * step_s, 0.5 * self.timer.budget_s)
-        polish_s = min(30 * step_s, _POLISH_SHARE * self.timer.budget_s) if self._polished else 0.0
+        polished = self._search.polished
+        polish_s = min(30 * step_s, _POLISH_SHARE * self.timer.budget_s) if polished else 0.0
         return 1e-8 * entries + 0.6 * step_s + polish_s
 
     def synthesise(
@@ -188,7 +187,6 @@ class GainSearcher(Searcher):
             p.most_correlation = max(limit - self._tables.ripple - 0.002, 0.0)
         least = synthesise(g, self._tables.book, until_s, codes)
         p.most_correlation = limit
-        self._polished = g.polished
         return codes, 1 / least, self._gains_db()
 
     def tighten(self, by_db: float) -> None:
