@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from beamctl.antenna.build import as_tuple
 from beamctl.errors import InputError
 from beamctl.export import sigmf
 from beamctl.export.merit import Report, check_pair, even_power, fits_a_shape, report
@@ -41,8 +42,9 @@ def save(
     """
     check_pair(design, waveform)
     if phase_errors_deg is not None:
-        array = replace(design.problem.array, phase_errors_deg=tuple(phase_errors_deg))
-        design = replace(design, problem=replace(design.problem, array=array))
+        errors_deg = as_tuple("phase_errors_deg", phase_errors_deg)
+        array = replace(design.problem.array, phase_errors_deg=errors_deg)
+        design = design.but(problem=replace(design.problem, array=array))
     write(path, design, waveform, report(design, waveform), sample_rate_hz)
 
 

@@ -55,7 +55,17 @@ def test_arguments_that_do_not_belong_together_are_refused(design, tmp_path):
         (lambda: beamctl.save(design, tmp_path / "d.npz"), "design must come from"),
         (lambda: beamctl.plot(tmp_path / "d.png", design, other.codes), "waveform must come from"),
         (lambda: beamctl.report(design, other), "another mask"),
+        (lambda: beamctl.save(tmp_path / "d.npz", design, phase_errors_deg=5), "must be a list"),
     ):
         with pytest.raises(beamctl.InputError, match=cause):
             call()
     assert not list(tmp_path.iterdir())
+
+
+def test_phase_errors_leave_the_saved_design_as_it_is(tmp_path):
+    targets = [beamctl.Target(azimuth_deg, need_db=2) for azimuth_deg in (-30, 20)]
+    design = beamctl.design(15, 10, targets, objective="gain")
+    beamctl.save(tmp_path / "d.npz", design, phase_errors_deg=np.zeros(15))
+    saved = np.load(tmp_path / "d.npz")
+    assert saved["spread"] == design.spread > 0.5
+    assert saved["optimality_gap"] == pytest.approx(beamctl.report(design).optimality_gap)
