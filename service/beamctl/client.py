@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any, Self
 
+import numpy as np
+
 from beamctl.errors import BeamctlError, InputError
 from beamctl.files.text import Location
 from beamctl.model.goal import Target
@@ -16,6 +18,7 @@ from beamctl.settings.endpoints import check_endpoint
 from beamctl.settings.model import SocketSettings
 from beamctl.transport.dialing import Dialer, Publisher, Requester, Subscriber
 from beamctl.transport.security import read_key_pair, read_public_key
+from beamctl.values import number, wrong_type
 
 Targets = Iterable[float | Target | Mapping[str, Any]]
 
@@ -38,13 +41,11 @@ class Client:
         server_key_file: Location | None = None,
         timeout_s: float = 3.0,
     ) -> None:
-        if not 0 < timeout_s <= 1e6:
-            raise InputError(f"timeout_s must be above 0 and at most 1e6, not {timeout_s}")
+        self.timeout_s = number(0, 1e6, above=True)("timeout_s", timeout_s)
         if (key_file is None) != (server_key_file is None):
             raise InputError("a client with keys needs both its own key and the service's")
         for name, endpoint in (("input", input), ("output", output), ("control", control)):
             check_endpoint(name, endpoint)
-        self.timeout_s = timeout_s
         self._dialer = Dialer(
             None if key_file is None else read_key_pair(key_file),
             None if server_key_file is None else read_public_key(server_key_file),
@@ -89,6 +90,8 @@ class Client:
         With `frame="ned"`, azimuth is from north and elevation from the horizon.
         """
         seq = self._seq + 1 if seq is None else seq
+        if isinstance(targets, str | bytes | Mapping) or not np.iterable(targets):
+            raise wrong_type("targets", "a list", targets)
         listed = [_as_map(target) for target in targets]
         data = _encode(
             seq=seq,
@@ -186,6 +189,8 @@ class Client:
 
     def set(self, changes: Mapping[str, Any]) -> Message:
         """Change settings by dotted name, such as `{"array.active": 8}`: all of them or none."""
+        if not np.iterable(changes) or isinstance(changes, str):
+            raise wrong_type("changes", "a map of settings", changes)
         return self._command("set", changes=dict(changes))
 
     def _command(self, command: str, **fields: Any) -> Message:
