@@ -12,6 +12,8 @@ from beamctl.model.elements import Fields
 MAX_SAMPLES = 10_000_000  # elements times directions
 MAX_BYTES = 256 * 2**20
 
+Grid = tuple[Reals, Reals, Fields]  # two angles, and `(components, first, second)` over them
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -53,7 +55,7 @@ def check_size(path: Location, samples: int) -> None:
 
 def gridded(
     path: Location, names: tuple[str, str], first: Reals, second: Reals, values: Fields
-) -> tuple[Reals, Reals, Fields]:
+) -> Grid:
     """Rows of two angles and their values, `(rows, components)`, in any order, as a full grid."""
     (firsts, i), (seconds, j) = (
         np.unique(np.round(angle, 4), return_inverse=True) for angle in (first, second)
@@ -74,7 +76,7 @@ def gridded(
     return firsts, seconds, grid
 
 
-def stacked(labels: list[str], grids: list[tuple[Reals, Reals, Fields]]) -> Samples:
+def stacked(labels: list[str], grids: list[Grid]) -> Samples:
     """One grid for each element, which must all have the same angles."""
     first, second, _ = grids[0]
     for label, (own_first, own_second, _) in zip(labels, grids, strict=True):

@@ -11,13 +11,19 @@ from pathlib import Path
 
 import numpy as np
 
-from beamctl.antenna.samples import MAX_BYTES, Samples, check_count, check_size, gridded, stacked
+from beamctl.antenna.samples import (
+    MAX_BYTES,
+    Grid,
+    Samples,
+    check_count,
+    check_size,
+    gridded,
+    stacked,
+)
 from beamctl.errors import InputError
 from beamctl.files.text import line_error, printable, read_text_leniently
 from beamctl.model.directions import Reals
-from beamctl.model.elements import Fields
 
-Grid = tuple[Reals, Reals, Fields]
 Line = tuple[int, str]
 
 _IMPEDANCE_OHM = 376.730313

@@ -1,1 +1,1 @@
-"""What a design gives its user: figures of merit, text, a plot and files."""
+"""What a design gives its user: figures of merit, a plot and files."""

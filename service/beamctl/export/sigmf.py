@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from beamctl.errors import InputError
 from beamctl.files.atomic import write_atomic
+from beamctl.files.text import suffix_of
 from beamctl.model.results import Design, Waveform
 from beamctl.values import number
 
@@ -28,10 +28,7 @@ def write_sigmf(
     `.sigmf-meta` or `.sigmf-data` writes that pair, with the channels interleaved; `.sigmf`, the
     same pair in an archive; `.sigmf-collection`, a pair for each element and an index of them.
     """
-    path = Path(path)
-    suffix = path.suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"{path}: a SigMF file's name ends in one of {', '.join(SUFFIXES)}")
+    path, suffix = Path(path), suffix_of(path, SUFFIXES)
     rate_hz = number(1, MAX_SAMPLE_RATE_HZ)("sample_rate_hz", sample_rate_hz)
     fields = _describe(design, waveform, rate_hz)
     if suffix == ".sigmf-collection":

@@ -10,7 +10,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from beamctl import values
-from beamctl.antenna.build import build_array
+from beamctl.antenna.build import DEFAULT_ELEMENTS, build_array
 from beamctl.model import limits
 from beamctl.model.array import Array
 from beamctl.model.elements import MAX_COSINE_POWER, Element
@@ -45,7 +45,7 @@ _POSITIONS = optional(list_of(_position, limits.MAX_ELEMENTS))
 class ArraySettings:
     """`[array]`: the antenna, and how many of its elements are on."""
 
-    elements: int = declare(15, whole(2, limits.MAX_ELEMENTS))
+    elements: int = declare(DEFAULT_ELEMENTS, whole(2, limits.MAX_ELEMENTS))
     """`M`, from 2 to 1024, or to 256 under the objective `pattern`."""
     active: int = _live(10, whole(1, limits.MAX_ELEMENTS))
     """`N`, the elements that are on; at most `M`."""

@@ -41,7 +41,7 @@ def test_a_sigmf_collection_has_a_recording_for_each_element(tmp_path, result):
 @pytest.mark.parametrize(
     ("name", "rate_hz", "cause"),
     [
-        ("a.iq", 1e6, "ends in"),
+        ("a.iq", 1e6, "must end in"),
         ("a.sigmf", 0, "sample_rate_hz"),
         ("no/a.sigmf", 1e6, "cannot write"),
     ],

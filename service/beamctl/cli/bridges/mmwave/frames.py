@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from beamctl.model.directions import Reals
 
 MAGIC = bytes([2, 1, 4, 3, 6, 5, 8, 7])
 SHORTEST_BYTES = 40
@@ -19,8 +20,6 @@ _TLV = struct.Struct("<2I")
 # Platform codes, such as 0xA6843, are all above the longest frame.
 _PLATFORM_PREFIX = 0xA
 _FARTHEST_M = 1e5
-
-Reals = NDArray[np.float64]
 
 
 class Points(NamedTuple):

@@ -14,6 +14,7 @@ from beamctl.cli.bridges.mmwave.frames import Frame
 from beamctl.cli.bridges.mmwave.stream import FrameStream
 from beamctl.cli.bridges.relay import Notices, locked
 from beamctl.errors import InputError
+from beamctl.files.text import explained
 
 _READ_BYTES = 65536
 _POLL_S = 0.02
@@ -24,12 +25,9 @@ _REPORT_EVERY_S = 10.0
 
 
 def read_capture(path: Path, stream: FrameStream) -> Iterator[Frame]:
-    try:
-        with path.open("rb") as file:
-            while data := file.read1(_READ_BYTES):
-                yield from stream.feed(data)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    with explained(path, "read"), path.open("rb") as file:
+        while data := file.read1(_READ_BYTES):
+            yield from stream.feed(data)
     yield from stream.feed(b"")
     stream.cut()
     if not stream.counts.frames:

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from beamctl.cli.bridges.mmwave.frames import Frame, Points, Reals, Track
+from beamctl.cli.bridges.mmwave.frames import Frame, Points, Track
+from beamctl.model.attitude import Rotation
+from beamctl.model.directions import Reals
 from beamctl.model.limits import MAX_TARGETS
 from beamctl.protocol.inbound import MAX_RATE_DEG_S
 from beamctl.protocol.wire import Message
@@ -26,6 +28,8 @@ _FIRST_CLUSTER_ID = 1000  # Above the ids of the sensor's tracks.
 # How many cluster distances a target may be from where it was expected, and keep its id.
 _GATE = 2.0
 _SMOOTHING = 0.3
+# The sensor's x, y and z, each as forward, right and down.
+_SENSOR_AXES = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
 
 
 @dataclass(frozen=True)
@@ -67,13 +71,8 @@ class Rules:
 
 def mount_rotation(yaw_deg: float, pitch_deg: float, roll_deg: float) -> Reals:
     """The sensor is turned right by yaw, then up by pitch, then right side down by roll."""
-    rotation = np.eye(3)
-    for (start, toward), angle_deg in (((1, 0), yaw_deg), ((1, 2), pitch_deg), ((2, 0), roll_deg)):
-        turn, angle = np.eye(3), math.radians(angle_deg)
-        turn[start, start] = turn[toward, toward] = math.cos(angle)
-        turn[toward, start], turn[start, toward] = math.sin(angle), -math.sin(angle)
-        rotation = rotation @ turn
-    return rotation
+    turn = Rotation.from_angles(roll_deg, pitch_deg, yaw_deg)
+    return np.asarray(_SENSOR_AXES @ turn.apply(_SENSOR_AXES).T)
 
 
 @dataclass
