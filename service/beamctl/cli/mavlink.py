@@ -8,7 +8,7 @@ from pathlib import Path
 
 from beamctl.cli import connection
 from beamctl.cli.bridges.autopilot.attitude import Pose
-from beamctl.cli.bridges.relay import Notices, forward, live_age_s, paced, reopening
+from beamctl.cli.bridges.relay import SPEED, Notices, forward, live_age_s, paced, reopening
 from beamctl.client import Client
 from beamctl.errors import import_extra
 from beamctl.protocol.inbound import MAX_RATE_DEG_S
@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    speed = number(0, above=True)("--speed", args.speed)
+    speed = SPEED("--speed", args.speed)
     rate_hz = number(0, 1000)("--rate-hz", args.rate_hz)
     delay_s = number(0, 10_000)("--delay-ms", args.delay_ms) / 1e3
     baud = whole(1, 10**8)("--baud", args.baud)

@@ -12,7 +12,7 @@ from beamctl.cli.bridges.mmwave.frames import Frame
 from beamctl.cli.bridges.mmwave.sources import DataPort, read_capture
 from beamctl.cli.bridges.mmwave.stream import FrameStream
 from beamctl.cli.bridges.mmwave.targets import WEIGHT_EXPONENTS, Rules, TargetFinder, mount_rotation
-from beamctl.cli.bridges.relay import Notices, forward, live_age_s, paced, reopening
+from beamctl.cli.bridges.relay import SPEED, Notices, forward, live_age_s, paced, reopening
 from beamctl.errors import InputError
 from beamctl.values import number, whole
 
@@ -61,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    speed = number(1e-6)("--speed", args.speed)
+    speed = SPEED("--speed", args.speed)
     frame_rate_hz = number(0.2, 1e6)("--frame-rate-hz", args.frame_rate_hz)
     baud = whole(1, 10**8)("--baud", args.baud)
     finder, stream, notices = TargetFinder(_rules(args)), FrameStream(), Notices("mmwave")

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from beamctl.cli import connection
+from beamctl.cli.bridges.relay import SPEED
 from beamctl.cli.target_file import TARGET_NUMBERS, read_updates
 from beamctl.client import Client
-from beamctl.errors import BeamctlError, InputError
+from beamctl.errors import BeamctlError
 from beamctl.files.text import printable
 from beamctl.protocol.inbound import name
 from beamctl.protocol.wire import Message
@@ -39,8 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if not args.speed >= 1e-6:
-        raise InputError(f"--speed must be above 0, not {args.speed:g}")
+    if args.speed != math.inf:  # which sends without waiting
+        SPEED("--speed", args.speed)
     updates = read_updates(args.file, args.frame)
     tally = _Tally(name("--source", args.source))
     with connection.connect(args) as client:

@@ -22,6 +22,12 @@ def test_an_absent_service_is_reported(words, tmp_path, monkeypatch, capsys):
     assert "no service answered at ipc://" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("command", ["send", "mavlink", "mmwave"])
+def test_a_speed_too_low_to_wait_for_is_refused(command, capsys):
+    assert main([command, "absent.tlog", "--speed=1e-30"]) == 2
+    assert "--speed must be at least 1e-06" in capsys.readouterr().err
+
+
 def test_send_needs_only_the_input_socket(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "rows.csv").write_text(HEADER + "0,a,1,\n0,b,2,3\n")

@@ -13,10 +13,12 @@ from typing import TypeVar
 from beamctl.client import Client
 from beamctl.errors import BeamctlError, InputError
 from beamctl.files.text import printable
+from beamctl.values import number
 
 Reading = TypeVar("Reading")
 # A longer gap in a recording is a pause in logging or a step of its clock.
 LONGEST_GAP_S = 5.0
+SPEED = number(1e-6)  # of play; a far slower one would overflow a wait
 _REOPEN_AFTER_S = 1.0
 _MAX_AGE_S = 60.0
 
