@@ -10,7 +10,8 @@ from pathlib import Path
 
 from beamctl.optimizer.kernels.jit import cache_directory
 from beamctl.optimizer.kernels.pattern.scene import set_goal
-from beamctl.optimizer.warmup import load_kernels
+from beamctl.optimizer.options import Options
+from beamctl.optimizer.warmup import prepare
 from support.service import Service
 
 ROOT = Path(__file__).parents[2]
@@ -23,12 +24,10 @@ SCRIPT = (
 
 
 def lend_compiled_kernels(site):
-    """numba takes a cache as valid when the source's size and time match."""
-    load_kernels("fixed", "search", "codes")
+    """The cache's names follow the source's content, so they hold for the wheel's copy too."""
+    prepare(Options(10))
     only_kernels = shutil.ignore_patterns("*.pyc")
     shutil.copytree(cache_directory(set_goal), site / KERNELS / "__pycache__", ignore=only_kernels)
-    for source in (ROOT / "service" / KERNELS).glob("*.py"):
-        shutil.copystat(source, site / KERNELS / source.name)
 
 
 def test_the_wheel_serves_designs_outside_the_checkout(tmp_path, monkeypatch):

@@ -89,7 +89,8 @@ def test_sigmf_files_have_the_same_form(printed):
         assert outline(stored("collection/design.sigmf-collection")) <= outline(json.load(index))
 
 
-def test_a_scenario_runs_and_its_campaign_keeps_what_it_had(printed, tmp_path, capsys):
+@pytest.mark.usefixtures("printed")
+def test_a_scenario_runs_and_its_campaign_keeps_what_it_had(tmp_path):
     runs = tmp_path / "stored/campaign/runs"
     (old,) = runs.iterdir()
     kept, command = old.read_bytes(), ["campaign", "scenario.toml", "--out", "campaign"]

@@ -1,5 +1,6 @@
-"""What `send` and `ctl` do with no service."""
+"""The commands `send` and `ctl`, and the file that `send` plays."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 import msgpack
@@ -8,7 +9,8 @@ import zmq
 
 from beamctl import InputError
 from beamctl.cli.main import main
-from beamctl.cli.send import read_updates
+from beamctl.cli.target_file import read_updates
+from support.service import Service
 
 HEADER = "time_s,id,azimuth_deg,weight\n"
 
@@ -41,6 +43,14 @@ def test_send_needs_only_the_input_socket(tmp_path, monkeypatch):
             {"id": "a", "azimuth_deg": 1},
             {"id": "b", "azimuth_deg": 2, "weight": 3},
         ]
+
+
+def test_ctl_set_shows_what_it_changed(tmp_path, capsys):
+    with Service(tmp_path) as service:
+        assert main(["ctl", "set", "quiet=-70:-60", "budget_ms=10", *service.flags]) == 0
+    out, err = capsys.readouterr()
+    assert list(json.loads(out)["changed"]) == ["design.quiet"]
+    assert err.startswith('design.quiet: [] -> [{"from_deg": -70.0, "to_deg": -60.0')
 
 
 def test_rows_of_one_time_are_one_update_wherever_they_stand(tmp_path):

@@ -1,6 +1,5 @@
 import fcntl
 import itertools
-import json
 import os
 import re
 import select
@@ -204,13 +203,6 @@ def test_a_tall_face_takes_two_rows_to_a_line():
     mask = [1, 0, 1, 0, 1, 1, 0, 0, 0, 0, 0, 1, 1, 0, 0]
     assert text_of(face(array, mask, 9, 3, UNICODE)) == ["▀▄█", "··▄", "▀·x"]
     assert text_of(face(replace(array, mirrored=True), mask, 3, 5, ASCII))[1] == "##."
-
-
-def test_ctl_set_shows_what_it_changed(service, capsys):
-    assert main(["ctl", "set", "quiet=-70:-60", "budget_ms=10", *service.flags]) == 0
-    out, err = capsys.readouterr()
-    assert list(json.loads(out)["changed"]) == ["design.quiet"]
-    assert err.startswith('design.quiet: [] -> [{"from_deg": -70.0, "to_deg": -60.0')
 
 
 def test_a_pipe_with_no_service_says_so(tmp_path):

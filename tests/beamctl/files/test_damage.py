@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from beamctl.cli.send import read_updates
+from beamctl.cli.target_file import read_updates
 from beamctl.errors import InputError
 from beamctl.frontend.calibration import read_calibration
 from beamctl.runtime.state import read_state

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from beamctl import InputError
-from beamctl.cli.send import read_updates
+from beamctl.cli.target_file import read_updates
 from beamctl_hil.physics.flight import read_flight
 
 

@@ -10,42 +10,13 @@ import pytest
 
 from beamctl.frontend import runner
 from beamctl.frontend.calibration import Calibration
-from beamctl.frontend.interface import Capabilities, Driver, Report
+from beamctl.frontend.interface import Capabilities, Report
 from beamctl.frontend.supervisor import Order, Supervisor
 from support.frontends import DEFAULTS, random_design, started, until
 
 DESIGN = random_design(1)
 ON, OFF = (int(np.flatnonzero(DESIGN.mask == value)[0]) for value in (1, 0))
 ON_AIR = Order(DEFAULTS, 0, DESIGN, math.inf)
-
-
-class Device(Driver):
-    """`on_air` is what radiates, and `poll` returns `report()`."""
-
-    def __init__(self):
-        self.on_air, self.report = None, Report
-
-    def open(self, requirements):
-        pass
-
-    def transmit(self, transmission):
-        self.on_air = transmission
-
-    def mute(self):
-        self.on_air = None
-
-    def close(self):
-        pass
-
-    def poll(self):
-        return self.report()
-
-
-@pytest.fixture
-def device(monkeypatch):
-    made = Device()
-    monkeypatch.setattr(runner, "make_driver", lambda *_: made)
-    return made
 
 
 def settle(supervisor, order=ON_AIR, now_s=0):
@@ -58,7 +29,7 @@ def settle(supervisor, order=ON_AIR, now_s=0):
     "failed", [np.array([OFF, OFF]), [float(OFF)], {np.int8(OFF)}, np.arange(15) == OFF]
 )
 def test_a_report_in_numpy_types_is_understood(device, failed):
-    device.report = lambda: Report(
+    device.answer = lambda: Report(
         link=np.str_("up"),
         busy=np.False_,
         capabilities=Capabilities(elements=np.int64(15)),
@@ -90,7 +61,7 @@ def test_a_report_in_numpy_types_is_understood(device, failed):
 def test_a_senseless_report_mutes_the_device_and_is_named(device, report, cause):
     supervisor = Supervisor(device)
     settle(supervisor)
-    device.report = lambda: report
+    device.answer = lambda: report
     state = settle(supervisor)
     assert (device.on_air, state.link) == (None, "down")
     assert cause in state.detail
@@ -100,13 +71,13 @@ def test_a_design_that_drives_a_failed_element_leaves_the_air_and_stays_off(devi
     supervisor = Supervisor(device)
     settle(supervisor)
     for link in ("up", "down", "up"):
-        device.report = lambda link=link: Report(link=link, failed=(ON,))
+        device.answer = lambda link=link: Report(link=link, failed=(ON,))
         settle(supervisor)
         assert device.on_air is None
 
 
 def test_a_mute_that_is_never_confirmed_takes_the_link_down(device):
-    device.report = lambda: Report(busy=True)
+    device.answer = lambda: Report(busy=True)
     supervisor = Supervisor(device)
     assert settle(supervisor, now_s=0).link == "up"
     assert "did not confirm a mute" in settle(supervisor, now_s=2.1).detail
@@ -115,11 +86,11 @@ def test_a_mute_that_is_never_confirmed_takes_the_link_down(device):
 def test_the_time_to_the_latch_runs_from_submit_to_confirmation(device):
     supervisor = Supervisor(device, clock=lambda: 10.8)
     settle(supervisor, Order(DEFAULTS), 10)
-    device.report = lambda: Report(busy=True)
+    device.answer = lambda: Report(busy=True)
     order = ON_AIR._replace(submitted_s=10)
     settle(supervisor, order, 10.3)
     assert supervisor.waiting_ms(10.5) == pytest.approx(200)
-    device.report = Report
+    del device.answer
     settle(supervisor, order, 10.8)
     settle(supervisor, order._replace(ticket=1), 11)  # Restoring a design is no new latch.
     assert list(supervisor.latch_times_ms) == [pytest.approx(800)]
@@ -129,7 +100,7 @@ def test_the_time_to_the_latch_runs_from_submit_to_confirmation(device):
 @pytest.mark.parametrize(("exactly", "left_deg"), [(True, 0), (False, 2)])
 def test_calibration_leaves_the_phase_that_the_codes_were_made_for(device, exactly, left_deg):
     device.corrects_phase_exactly = exactly
-    device.report = lambda: Report(capabilities=Capabilities(continuous_phase=True))
+    device.answer = lambda: Report(capabilities=Capabilities(continuous_phase=True))
     settle(Supervisor(device, Calibration((1.0,) * 15, (92.0,) * 15)))
     radiated = device.on_air.samples * np.exp(1j * np.radians(92))
     assert device.on_air.phase_bits == 16
@@ -152,7 +123,7 @@ def test_a_dead_or_stuck_thread_is_noticed_and_the_device_muted(device, monkeypa
         assert not front_end.watch()
         monkeypatch.setattr(runner, "_STUCK_AFTER_S", 0.2 if "stuck" in fault else math.inf)
         monkeypatch.setattr(runner, "_CLOSE_WAIT_S", 0.05)
-        device.report = misbehave
+        device.answer = misbehave
         assert fault in until(front_end.watch, front_end)
         front_end.submit(replace(DESIGN, seq=2))
         until(lambda: device.on_air is None, front_end)
@@ -168,7 +139,7 @@ def test_closing_finds_a_thread_that_has_only_just_stuck(device, monkeypatch):
         front_end.submit(DESIGN)
         until(lambda: front_end.state.muted is False, front_end)
         monkeypatch.setattr(runner, "_CLOSE_WAIT_S", 0.2)
-        device.report = lambda: stuck.set() or release.wait()
+        device.answer = lambda: stuck.set() or release.wait()
         until(stuck.is_set, front_end)
         assert not front_end.close()
         assert "stuck in poll" in front_end.failure
@@ -180,7 +151,7 @@ def test_closing_finds_a_thread_that_has_only_just_stuck(device, monkeypatch):
 def test_the_covariance_is_built_only_for_a_driver_that_reads_it(device, continuous):
     built = []
     design = replace(DESIGN, covariance=lambda: built.append(1) or DESIGN.covariance)
-    device.report = lambda: Report(capabilities=Capabilities(continuous_phase=continuous))
+    device.answer = lambda: Report(capabilities=Capabilities(continuous_phase=continuous))
     settle(Supervisor(device, Calibration((1.0,) * 15, (0.0,) * 15)), Order(DEFAULTS, 0, design, 1))
     assert device.on_air.samples.any()
     assert not built

@@ -1,13 +1,12 @@
 """The front end's time limits, with its real thread on a virtual clock."""
 
-import math
 import time
 
 import pytest
 
 from beamctl.errors import BeamctlError, InputError
 from beamctl.frontend import runner
-from beamctl.frontend.interface import Capabilities, Driver, Report
+from beamctl.frontend.interface import Capabilities
 from beamctl.wake import Signal
 from support.frontends import DEFAULTS, random_design
 from support.virtual_time import VirtualTime
@@ -15,47 +14,10 @@ from support.virtual_time import VirtualTime
 DESIGN = random_design(1)
 
 
-class Device(Driver):
-    """Logs its calls. Each lasts `delays_s[name]`, and raises `errors[name]` once."""
-
-    def __init__(self):
-        self.calls, self.delays_s, self.errors, self.report = [], {}, {}, {}
-        self.on_air, self.busy_until_s, self.confirm_s = None, -math.inf, 0.0
-
-    def open(self, requirements):
-        self._call("open")
-
-    def transmit(self, transmission):
-        self._call("transmit")
-        self.on_air, self.busy_until_s = transmission, time.monotonic() + self.confirm_s
-
-    def mute(self):
-        self._call("mute")
-        self.on_air, self.busy_until_s = None, time.monotonic() + self.confirm_s
-
-    def heartbeat(self):
-        self._call("heartbeat")
-
-    def poll(self):
-        self._call("poll")
-        return Report(busy=time.monotonic() < self.busy_until_s, **self.report)
-
-    def close(self):
-        self._call("close")
-
-    def _call(self, name):
-        self.calls.append(name)
-        if name in self.delays_s:
-            time.sleep(self.delays_s[name])
-        if name in self.errors:
-            raise self.errors.pop(name)
-
-
 @pytest.fixture
-def play(monkeypatch):
+def play(monkeypatch, device):
     """Runs `script(frontend, device)` as the control loop's thread."""
-    clock, device = VirtualTime(monkeypatch), Device()
-    monkeypatch.setattr(runner, "make_driver", lambda *_: device)
+    clock = VirtualTime(monkeypatch)
 
     def run(script):
         task = clock.spawn(lambda: script(runner.FrontEnd("test", {}, DEFAULTS), device))

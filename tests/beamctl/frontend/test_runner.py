@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from beamctl.errors import InputError
-from beamctl.frontend.registry import make_driver as check_driver
+from beamctl.frontend.registry import make_driver
 from beamctl_drivers.sim import SimDriver
 from support.frontends import random_design, started, until
 
@@ -29,7 +29,7 @@ from support.frontends import random_design, started, until
 )
 def test_a_bad_option_is_refused_by_name(driver, options, cause):
     with pytest.raises(InputError, match=cause):
-        check_driver(driver, options)
+        make_driver(driver, options)
 
 
 def test_a_blocked_driver_blocks_nothing_and_then_gets_the_newest(monkeypatch):

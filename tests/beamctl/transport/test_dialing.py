@@ -132,7 +132,7 @@ def test_two_clients_on_one_source_never_get_each_other_s_answer(guarded):
     assert all(set(got) <= {asked} for asked, got in answers.items())
 
 
-def test_an_abstract_socket_without_keys_is_warned_of(tmp_path):
+def test_an_abstract_socket_without_keys_is_warned_of():
     with (
         zmq.Context() as context,
         context.socket(zmq.ROUTER) as control,
