@@ -105,7 +105,7 @@ class DesignSettings:
     width_deg: float = _live(20.0, WIDTH)
     """The beam width for targets that give none. Under `gain` its default is 2."""
     cross_weight: float = _live(1.0, number(0, limits.MAX_WEIGHT))
-    """Weight of the cross-correlation between targets."""
+    """Under `pattern`: the weight of the cross-correlation between targets."""
     max_correlation: float | None = _live(None, optional(number(0, 1)))
     """Under `gain`: a limit on the normalised correlation between resolved targets."""
     budget_ms: float = _live(10.0, number(0, 3_600_000, above=True))
@@ -113,13 +113,13 @@ class DesignSettings:
     switch_gain: float = _live(0.01, number(0, 1))
     """The mask changes only for this relative fall in cost."""
     search_floor: float = _live(0.0, number(0, 0.9))
-    """Share of the power spread over all azimuths, up to 0.9."""
+    """Share of the power spread in every direction, up to 0.9."""
     quiet: tuple[QuietSector, ...] = _live((), sectors)
     """Up to 32 sectors to keep power out of; see their forms."""
     penalty: float | None = _live(None, optional(number(0)))
-    """ρ: the count may fall below `active`, at a cost of ρ for each element."""
+    """Under `pattern`: the count may fall below `active`, at this cost for each element."""
     max_error: float | None = _live(None, optional(number(0, above=True)))
-    """Use the fewest elements, `active` at most, whose `J/α²` is under this."""
+    """Under `pattern`: use the fewest elements, `active` at most, whose `J/α²` is under this."""
     field_of_view_deg: float = _live(180.0, WIDTH)
     """Full angle of a cone about boresight. Targets outside are left out and counted."""
     dwell_ms: float = _live(0.0, number(0, 3_600_000))
@@ -129,7 +129,7 @@ class DesignSettings:
     seed: int = declare(0, whole(0, 2**63 - 1))
     """The seed of the search's random choices."""
     repeatable: bool = declare(False, flag)
-    """Count the budget in arithmetic, for repeatable runs."""
+    """Measure the budget by the work done, for repeatable runs."""
 
 
 @dataclass(frozen=True)
