@@ -14,7 +14,7 @@ from beamctl_hil.paper.drawing import (
     panels,
     style,
 )
-from beamctl_hil.paper.lab import METHODS, Lab, random_correlation
+from beamctl_hil.paper.lab import COLUMNS, Lab, random_correlation
 from beamctl_hil.paper.table import Findings, Row, each
 
 _CLAIMED_SPEEDUP, _CLAIMED_CYCLES = 200, 3
@@ -24,8 +24,8 @@ _LOOSE_PENALTY, _CLAIMED_FEWEST = 0.01, 10
 def run_time(lab: Lab) -> Findings:
     base, scales = lab.plan.three_lobes, lab.plan.scales
     scenes = [replace(base, elements=4 * scale, active=3 * scale) for scale in scales]
-    times = [{m: _rounded(lab.timed(scene, m).cpu_s) for m in METHODS} for scene in scenes]
-    runs = {method: lab.timed(base, method) for method in METHODS}
+    times = [{m: _rounded(lab.timed(scene, m).cpu_s) for m in COLUMNS} for scene in scenes]
+    runs = {method: lab.timed(base, method) for method in COLUMNS}
     seconds = each(runs, lambda run: _rounded(run.cpu_s))
     speedup = each(runs, lambda run: _rounded(runs["admm"].cpu_s / run.cpu_s))
     cycles = {method: run.cycles for method, run in runs.items() if run.cycles}
@@ -36,12 +36,12 @@ def run_time(lab: Lab) -> Findings:
             "Speed against admm",
             speedup,
             f"over {_CLAIMED_SPEEDUP}",
-            speedup["paper"] > _CLAIMED_SPEEDUP,
+            speedup["printed"] > _CLAIMED_SPEEDUP,
         ),
         Row("Outer iterations", cycles, "3 suffice", cycles["printed"] <= _CLAIMED_CYCLES),
     ]
     figure, (axes,) = panels(["Three lobes, M = 4β, N = 3β"], width_in=7)
-    for method in METHODS:
+    for method in COLUMNS:
         axes.semilogy(scales, [t[method] for t in times], marker=".", **style(method))
     axes.set(xlabel="β", ylabel="CPU time (s)", xticks=scales)
     legend(figure, axes)
@@ -50,7 +50,7 @@ def run_time(lab: Lab) -> Findings:
 
 def penalty(lab: Lab) -> Findings:
     scene, penalties = lab.plan.five_lobes, lab.plan.penalties
-    designs = {rho: {m: lab.penalised(scene, m, rho) for m in METHODS} for rho in penalties}
+    designs = {rho: {m: lab.penalised(scene, m, rho) for m in COLUMNS} for rho in penalties}
     counts = {rho: each(designs[rho], lambda design: design.mask.sum()) for rho in penalties}
     rows = []
     for rho in penalties:
@@ -61,7 +61,7 @@ def penalty(lab: Lab) -> Findings:
         rows.append(row)
     # A diagonal of c/N multiplies J by (M/N)², which is the same as dividing ρ by it.
     scaled = _LOOSE_PENALTY * (scene.active / scene.elements) ** 2
-    other = {m: int(lab.penalised(scene, m, scaled).mask.sum()) for m in METHODS}
+    other = {m: int(lab.penalised(scene, m, scaled).mask.sum()) for m in COLUMNS}
     holds = other["printed"] == _CLAIMED_FEWEST
     rows.append(Row("Elements on, ρ = 0.01, diagonal c/N", other, str(_CLAIMED_FEWEST), holds))
 
@@ -70,8 +70,8 @@ def penalty(lab: Lab) -> Findings:
     draw_patterns(tight, designs[0.1])
     draw_patterns(loose, designs[_LOOSE_PENALTY])
     shown = (0.1, _LOOSE_PENALTY)
-    draw_masks(masks, {f"{m}, ρ = {rho:g}": designs[rho][m] for rho in shown for m in METHODS})
-    for method in METHODS:
+    draw_masks(masks, {f"{m}, ρ = {rho:g}": designs[rho][m] for rho in shown for m in COLUMNS})
+    for method in COLUMNS:
         sweep.semilogx(
             penalties, [counts[r][method] for r in penalties], marker=".", **style(method)
         )
@@ -85,8 +85,8 @@ def random_starts(lab: Lab) -> Findings:
     """Table I never reads its random `R`, so the runs are made both without it and with it."""
     scene, starts = lab.plan.three_lobes, lab.plan.starts
     others = {"admm": lab.plan.other_starts, "cyclic": lab.plan.other_starts, "exact": 1}
-    sizes = dict.fromkeys(METHODS, starts) | others
-    seeded = {m: [lab.design(scene, m, seed) for seed in range(sizes[m])] for m in METHODS}
+    sizes = dict.fromkeys(COLUMNS, starts) | others
+    seeded = {m: [lab.design(scene, m, seed) for seed in range(sizes[m])] for m in COLUMNS}
     started = {
         m: [
             lab.run(

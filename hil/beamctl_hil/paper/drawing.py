@@ -8,7 +8,7 @@ import numpy as np
 from beamctl.export.figure import new_figure
 from beamctl.export.radiation import horizon_deg
 from beamctl.model.results import Design
-from beamctl_hil.paper.lab import METHODS
+from beamctl_hil.paper.lab import COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,9 +33,9 @@ def style(label: str) -> dict[str, Any]:
     """A method looks the same in every figure, and `exact` shows through where `cyclic` ties."""
     if label == "exact":
         return {"label": label, "color": "k", "linestyle": ":"}
-    if label not in METHODS:
+    if label not in COLUMNS:
         return {"label": label, "color": "C4", "linestyle": "--"}
-    return {"label": label, "color": f"C{METHODS.index(label)}"}
+    return {"label": label, "color": f"C{COLUMNS.index(label)}"}
 
 
 def legend(figure: "Figure", axes: "Axes") -> None:

@@ -9,7 +9,7 @@ from beamctl.cli.summary import mask_text
 from beamctl.export.figure import draw_covariance
 from beamctl.model.results import Design
 from beamctl_hil.paper.drawing import OMEGA_C, draw_masks, draw_patterns, legend, panels, style
-from beamctl_hil.paper.lab import METHODS, Lab
+from beamctl_hil.paper.lab import COLUMNS, Lab
 from beamctl_hil.paper.table import Findings, Row, each
 from beamctl_hil.scene import Scene
 
@@ -22,7 +22,7 @@ _HIGH_CORRELATION, _NO_CORRELATION = 0.5, 0.05
 def three_lobes(lab: Lab) -> Findings:
     findings = _lobes(lab, lab.plan.three_lobes, "Three lobes", against_admm=True)
     crossed, free = _with_and_without(lab, lab.plan.three_lobes)
-    change = {method: _pattern_change(crossed[method], free[method]) for method in METHODS}
+    change = {method: _pattern_change(crossed[method], free[method]) for method in COLUMNS}
     row = Row(
         "Three lobes: rms change of P/α with ω_c",
         change,
@@ -43,7 +43,7 @@ def five_lobes(lab: Lab) -> Findings:
 def correlation(lab: Lab) -> Findings:
     weights = np.array(lab.plan.cross_weights)
     scenes = [replace(lab.plan.three_lobes, cross_weight=w) for w in lab.plan.cross_weights]
-    found = {m: np.array([_coefficients(lab.design(s, m)) for s in scenes]) for m in METHODS}
+    found = {m: np.array([_coefficients(lab.design(s, m)) for s in scenes]) for m in COLUMNS}
     outer = each(found, lambda c: abs(c[0, 1]))
     real = each(found, lambda c: np.abs(c[weights > 0.1].real).max())
     modulus = each(found, lambda c: np.abs(c[weights > 0.1]).max())
@@ -61,7 +61,7 @@ def correlation(lab: Lab) -> Findings:
     pairs = ("−50° and 0°", "−50° and 50°", "0° and 50°")
     titles = [f"{pair}, {part}" for part in ("real part", "modulus") for pair in pairs]
     figure, grid = panels(titles, height_in=3, width_in=3.6, rows=2)
-    for method in METHODS:
+    for method in COLUMNS:
         curves = np.abs(np.hstack([found[method].real, found[method]])).T
         for axes, curve in zip(grid, curves, strict=True):
             axes.plot(weights, curve, marker=".", clip_on=False, **style(method))
@@ -76,8 +76,8 @@ def packed(lab: Lab) -> Findings:
     """The five-lobe scene, against the same elements side by side."""
     scene = lab.plan.five_lobes
     sparse = lab.typical(scene)
-    full = {m: lab.design(replace(scene, elements=scene.active), m) for m in METHODS}
-    error = {m: sparse[m].relative_error / full[m].relative_error for m in METHODS}
+    full = {m: lab.design(replace(scene, elements=scene.active), m) for m in COLUMNS}
+    error = {m: sparse[m].relative_error / full[m].relative_error for m in COLUMNS}
     spread, full_spread = each(sparse, _lobe_spread_db), each(full, _lobe_spread_db)
     rows = [
         Row("J/α², sparse over packed", error, "sparse is better", error["printed"] < 1),
@@ -118,8 +118,8 @@ def covariance(lab: Lab) -> Findings:
         Row("R: negative eigenvalues", negative, "none", negative["printed"] == 0),
         Row("R: zero rows, at elements off", empty, str(off), empty["printed"] == off),
     ]
-    figure, row = panels(METHODS, height_in=2.8, width_in=3.2)
-    for axes, method in zip(row, METHODS, strict=True):
+    figure, row = panels(COLUMNS, height_in=2.8, width_in=3.2)
+    for axes, method in zip(row, COLUMNS, strict=True):
         draw_covariance(axes, designs[method])
         axes.set_title(f"|R|, {method}")
     return Findings(rows, figure)

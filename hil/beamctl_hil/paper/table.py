@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
 from beamctl.files.text import align
-from beamctl_hil.paper.lab import METHODS
+from beamctl_hil.paper.lab import COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,13 +20,15 @@ class Row:
     """`holds` is None where the paper makes no claim, or the sizes are not its own."""
 
     quantity: str
-    values: Mapping[str, float | str]
+    values: Mapping[str, float]
     claim: str = ""
     holds: bool | None = None
 
 
 @dataclass(frozen=True)
 class Findings:
+    """What one experiment gives."""
+
     rows: Sequence[Row]
     figure: "Figure"
 
@@ -37,12 +39,12 @@ def each(results: Mapping[str, _T], measure: Callable[[_T], float]) -> dict[str,
 
 def markdown(rows: Sequence[Row]) -> str:
     """Aligned, so that it reads in a terminal too."""
-    header = ["Quantity", "The paper's claim", *METHODS, "Reproduces"]
+    header = ["Quantity", "The paper's claim", *COLUMNS, "Reproduces"]
     cells = [
         [
             row.quantity,
             row.claim,
-            *(_cell(row.values.get(m)) for m in METHODS),
+            *(_cell(row.values.get(m)) for m in COLUMNS),
             _VERDICTS[row.holds],
         ]
         for row in rows
@@ -51,5 +53,5 @@ def markdown(rows: Sequence[Row]) -> str:
     return "\n".join(align([[*(f"| {cell}" for cell in row), "|"] for row in table]))
 
 
-def _cell(value: float | str | None) -> str:
-    return "" if value is None else value if isinstance(value, str) else f"{value:z.4g}"
+def _cell(value: float | None) -> str:
+    return "" if value is None else f"{value:z.4g}"
