@@ -1,1 +1,1 @@
-"""Front ends for beamctl: simulated, serial and SDR."""
+"""Front ends for beamctl: simulated, serial, SDR, and Analog Devices' radios and beamformers."""

@@ -17,7 +17,7 @@ _Item = TypeVar("_Item")
 
 @dataclass(frozen=True)
 class Figure:
-    """Without a `relation`, it is only reported."""
+    """A measured number and its bar. Without a `relation`, it is only reported."""
 
     name: str
     value: float
@@ -37,6 +37,8 @@ class Figure:
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of numbers that are only reported."""
+
     columns: Sequence[str]
     rows: Sequence[Sequence[float]]
     passed: None = None

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 
-def gain_db(design, azimuth_deg, spacing_wavelengths=0.5):
+def gain_db(design, azimuth_deg):
     """Over the same elements radiating with no pattern."""
     covariance = design["covariance"]
-    x = spacing_wavelengths * np.arange(len(covariance))
+    x = np.arange(len(covariance)) / 2
     a = np.exp(2j * np.pi * x * np.sin(np.radians(azimuth_deg)))
     return 10 * np.log10((a.conj() @ covariance @ a).real / np.trace(covariance).real)
 

@@ -54,8 +54,8 @@ def until(condition, front_end):
 
 
 @contextmanager
-def started(driver, options, asked=DEFAULTS, calibration=None):
-    front_end = FrontEnd(driver, options, asked, calibration)
+def started(driver, options, asked=DEFAULTS):
+    front_end = FrontEnd(driver, options, asked, None)
     front_end.start()
     try:
         yield front_end

@@ -14,6 +14,8 @@ OVERHEAD_BYTES = _HEADER.size + _CRC_BYTES + 2 * len(sliplib.END)
 
 
 class Frame(NamedTuple):
+    """A request or a reply."""
+
     kind: int
     seq: int
     payload: bytes = b""

@@ -20,6 +20,8 @@ _WANTS_COVARIANCE = 0x01
 
 
 class Kind(IntEnum):
+    """The requests. A reply has its request's value with `REPLY_BIT` set."""
+
     HELLO = 1
     HEARTBEAT = 2
     MUTE = 3
@@ -28,6 +30,8 @@ class Kind(IntEnum):
 
 
 class Status(IntEnum):
+    """How the device took a request."""
+
     OK = 0
     GAP = 1
     BOOTED = 2

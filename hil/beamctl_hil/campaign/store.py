@@ -16,6 +16,8 @@ _REQUIRED = {"criteria", "passed", "systems"}
 
 
 class Store:
+    """Keeps each result as its run ends, so that a stopped campaign can resume."""
+
     def __init__(self, directory: Path) -> None:
         self._runs, self.table = directory / "runs", directory / "results.csv"
         make_directory(self._runs)

@@ -84,7 +84,7 @@ def _head() -> str:
 def _line(look: Look) -> str:
     levels = np.digitize(decibels(look.pattern[::_COLUMN_DEG].astype(float)), _SHADE_EDGES_DB)
     cells = [_SHADES[level] for level in levels]
-    for azimuth_deg in look.tracks_deg.values():
+    for azimuth_deg, _ in look.tracks_deg:
         if abs(azimuth_deg) < 90:
             cells[round((azimuth_deg + 90) / _COLUMN_DEG)] = "O"
     failed = look.conditions.failed

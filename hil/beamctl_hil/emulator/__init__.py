@@ -1,1 +1,1 @@
-"""A serial front end in software, with the faults of a real one."""
+"""Front ends in software, with the faults of real ones."""

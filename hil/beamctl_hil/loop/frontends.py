@@ -25,6 +25,8 @@ _POLL_S = 0.002
 
 
 class Probe(Protocol):
+    """Hears the events of a simulated or emulated front end, and gives it commands."""
+
     options: dict[str, Any]
     """The `[frontend]` settings that connect the service to it."""
     falls_silent: bool
@@ -38,10 +40,14 @@ class Probe(Protocol):
 
 
 def open_probe(settings: Settings, directory: Path) -> Probe:
-    """The service's sockets are in `directory`."""
+    """`directory` is the run's own, and holds the `service_sockets` too."""
     if settings.frontend.driver == "sim":
         return _Monitor(directory)
     return (_Serial if settings.frontend.driver == "serial" else _Board)(settings, directory)
+
+
+def service_sockets(directory: Path) -> dict[str, str]:
+    return {name: f"ipc://{directory}/{name}" for name in ("input", "output", "control")}
 
 
 def bench_options(settings: Settings, address: str = "ip:127.0.0.1") -> dict[str, Any]:
@@ -161,8 +167,7 @@ class _Board(_Emulator):
         self._recogniser, self._failed = Recogniser(settings), list(settings.array.failed)
         super().__init__(directory, flags | {"port": 0})
         self.options = bench_options(settings, self.ready["uri"])
-        sockets = [f"ipc://{directory}/{name}" for name in ("input", "output", "control")]
-        self._client = Client(*sockets, timeout_s=_START_TIMEOUT_S)
+        self._client = Client(*service_sockets(directory).values(), timeout_s=_START_TIMEOUT_S)
         self._samples: NDArray[np.complex128] | None = None
         self._seq: int | None = None
 

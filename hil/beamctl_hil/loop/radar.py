@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,26 +35,19 @@ class Look:
 
     conditions: Conditions
     truth_deg: NDArray[np.float64]
+    truth_elevation_deg: NDArray[np.float64]
     present: NDArray[np.bool_]
     mask: NDArray[np.bool_]
     gains: NDArray[np.float64]
     pattern: NDArray[np.float32]
     estimate: Estimate | None
-    tracks_deg: dict[str, float]
+    tracks_deg: list[tuple[float, float]]  # azimuth and elevation
     updated: bool
-    truth_elevation_deg: NDArray[np.float64] | float = 0.0
-    tracks_elevation_deg: dict[str, float] = field(default_factory=dict)
     quiet_peak: float | None = None
 
     @property
     def peaks(self) -> tuple[Peak, ...]:
         return self.estimate.peaks if self.estimate else ()
-
-    @property
-    def track_angles_deg(self) -> list[tuple[float, float]]:
-        return [
-            (at, self.tracks_elevation_deg.get(id_, 0.0)) for id_, at in self.tracks_deg.items()
-        ]
 
 
 class Radar:
@@ -88,7 +81,6 @@ class Radar:
         even_power = now.active * self._array.power / self._array.elements
         face = moment.pose.carrying(self._mount)
         tracks = self._track(now.time_s, estimate.peaks if estimate else (), face, even_power)
-        seen = {track.id: self._as_seen(track, face) for track in tracks}
         updated = now.tracker_link and now.look % self._script.tracker.every_looks == 0
         self._post("attitude", now.time_s, **self._attitude(moment.pose))
         if updated:
@@ -100,15 +92,14 @@ class Radar:
         return Look(
             now,
             moment.azimuth_deg,
+            moment.elevation_deg,
             moment.present,
             emission.mask if emission else np.zeros(self._array.elements, dtype=bool),
             moment.power_on_targets(radiated) / even_power,
             pattern.astype(np.float32),
             estimate,
-            {name: azimuth_deg for name, (azimuth_deg, _) in seen.items()},
+            [self._as_seen(track, face) for track in tracks],
             updated,
-            moment.elevation_deg,
-            {name: elevation_deg for name, (_, elevation_deg) in seen.items()},
             None if quiet_peak is None else quiet_peak / even_power,
         )
 

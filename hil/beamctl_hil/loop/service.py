@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from beamctl import BeamctlError, Client
-from beamctl_hil.loop.frontends import Probe, open_probe
+from beamctl_hil.loop.frontends import Probe, open_probe, service_sockets
 from beamctl_hil.loop.process import Child
 from beamctl_hil.physics.nec import Dipoles
 from beamctl_hil.scenario.model import Scenario
@@ -21,6 +21,8 @@ _START_TIMEOUT_S = 900.0
 
 @dataclass(frozen=True)
 class Service:
+    """The running service, a client of it, and the bench's side of its front end."""
+
     child: Child
     client: Client
     probe: Probe
@@ -34,7 +36,7 @@ def serving(scenario: Scenario, tell: Callable[[str], None]) -> Iterator[Service
         scratch = tempfile.TemporaryDirectory(prefix="beamctl-", dir=None if short else "/tmp")
         directory = Path(stack.enter_context(scratch))
         probe = stack.enter_context(closing(open_probe(scenario.settings, directory)))
-        sockets = {name: f"ipc://{directory}/{name}" for name in ("input", "output", "control")}
+        sockets = service_sockets(directory)
         lock_step = scenario.script.mode == "lock-step"
         sections = scenario.settings.to_dict()
         sections["sockets"] = sockets

@@ -47,6 +47,8 @@ class Post:
 
 
 class Transmitter(Protocol):
+    """Takes the tracker's messages, and decides what each look radiates."""
+
     latencies_ms: list[float]
     """Wall time from each update's arrival until the answer to it could be radiated."""
 

@@ -37,6 +37,8 @@ _RATE_SPAN_S = 0.02
 
 
 class Flight(Protocol):
+    """Where the platform is at each time, for as long as that is known."""
+
     @property
     def duration_s(self) -> float: ...
 

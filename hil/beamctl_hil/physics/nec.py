@@ -42,16 +42,14 @@ class Dipoles:
         if ((apart[..., 0] < 10 * _RADIUS) & (apart[..., 1] <= _LENGTH)).sum() > len(xy):
             raise InputError(f"two dipoles touch: each is {_LENGTH:g} wavelengths tall")
 
-    def write_patterns(
-        self, path: str | PathLike[str], step_deg: float = 2.0, elevations: bool | None = None
-    ) -> None:
+    def write_patterns(self, path: str | PathLike[str], step_deg: float = 2.0) -> None:
         """Write nec2c's output for each element driven alone, over the front half.
 
-        Without `elevations`, which is a line's default, only the horizon is written.
+        For a line, only the horizon is written.
         """
         count = math.ceil(90 / step_deg) * 2 + 1
         step = 180 / (count - 1)
-        if bool(np.ptp(self._xy[:, 1])) if elevations is None else elevations:
+        if np.ptp(self._xy[:, 1]):
             request = f"RP 0 {count} {count} 1000 0 -90 {step:.9g} {step:.9g}"
         else:
             request = f"RP 0 1 {count} 1000 90 -90 0 {step:.9g}"

@@ -110,7 +110,7 @@ def _system(series: Series) -> dict[str, Any]:
         "pattern": _levels(series.pattern_db()),
         "elements": _text(series.elements().tobytes()),
         "gain_db": _rounded(mean_db),
-        "tracks_deg": [_rounded(look.track_angles_deg) for look in series.looks],
+        "tracks_deg": [_rounded(look.tracks_deg) for look in series.looks],
         "spectra": [look.estimate and _spectra(look.estimate) for look in series.looks],
     }
 

@@ -34,7 +34,7 @@ def as_png(scenario: Scenario, trace: Trace) -> bytes:
     tracks = [
         (time_s, azimuth_deg)
         for time_s, look in zip(times_s, series.looks, strict=True)
-        for azimuth_deg in look.tracks_deg.values()
+        for azimuth_deg, _ in look.tracks_deg
     ]
     above.plot(*np.reshape(tracks, (-1, 2)).T, ".", color="#e5322d", markersize=2, label="tracks")
     above.legend(loc="lower right", ncols=2, facecolor="#999", markerscale=3)

@@ -49,6 +49,6 @@ class Series:
 
     def truth_deg(self) -> NDArray[np.float64]:
         """Azimuths and elevations, `(2, looks, targets)`; NaN while absent or behind the array."""
-        angles = [np.broadcast_arrays(k.truth_deg, k.truth_elevation_deg) for k in self.looks]
+        angles = [(look.truth_deg, look.truth_elevation_deg) for look in self.looks]
         seen = [look.present & (abs(look.truth_deg) <= 90) for look in self.looks]
         return np.where(seen, np.swapaxes(angles, 0, 1), np.nan)

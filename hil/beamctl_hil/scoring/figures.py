@@ -49,7 +49,7 @@ def measure(trace: Trace, look_s: float) -> Figures:
     times_s = np.array([look.conditions.time_s for look in looks])
     in_view, gains = _in_view(looks), np.array([look.gains for look in looks])
     errors_deg, detected = _detections(looks)
-    tracked = np.array([_nearest_deg(look, look.track_angles_deg) for look in looks]) <= GATE_DEG
+    tracked = np.array([_nearest_deg(look, look.tracks_deg) for look in looks]) <= GATE_DEG
     scored = np.flatnonzero(in_view.any(axis=0))
     powers_db = [_decibels(gains[in_view[:, k], k].mean()) for k in scored]
     histories = [(times_s[in_view[:, k]], tracked[in_view[:, k], k]) for k in scored]

@@ -27,6 +27,8 @@ class Track:
 
 
 class Tracker(Protocol):
+    """Follows targets from look to look."""
+
     def update(self, time_s: float, peaks: Sequence[Peak]) -> list[Track]:
         """The confirmed tracks. The peaks' angles are those of a level array that faces north."""
 

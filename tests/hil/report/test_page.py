@@ -70,7 +70,7 @@ def page(flown):
 
 def test_stone_soups_tracks_put_the_beam_on_the_right_side(flown):
     look = flown[0]["controller"].looks[22]
-    assert list(look.tracks_deg.values()) == pytest.approx([34.4], abs=0.5)
+    assert look.tracks_deg == [pytest.approx((34.4, 0), abs=0.5)]
     assert look.gains[0] > 4
 
 

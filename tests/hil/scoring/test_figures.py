@@ -24,12 +24,13 @@ def look(peaks=(10,), tracks=(10,), truth=(10,), gain=1.0, mask=(1, 1, 0), **con
     return lambda index: Look(
         Conditions(index, index * LOOK_S, 2, **conditions),
         truth_deg=np.array(truth, dtype=float),
+        truth_elevation_deg=np.zeros(len(truth)),
         present=np.ones(len(truth), dtype=bool),
         mask=np.array(mask, dtype=bool),
         gains=np.ones(len(truth)) * gain,
         pattern=np.zeros(0),
         estimate=Estimate(found, np.zeros(0), np.zeros(0)),
-        tracks_deg={str(k): azimuth_deg for k, azimuth_deg in enumerate(tracks)},
+        tracks_deg=[(azimuth_deg, 0) for azimuth_deg in tracks],
         updated=True,
     )
 
