@@ -15,13 +15,14 @@ from beamctl.wake import Signal
 from beamctl_drivers.pyadi.adar1000 import chip_labels
 from beamctl_drivers.serial.driver import DEFAULT_BAUD, MAX_BAUD, MIN_BAUD
 from beamctl_drivers.serial.messages import Identity
+from beamctl_hil.emulator.console import Commands, EventLog
 from beamctl_hil.emulator.device import Device
 from beamctl_hil.emulator.faults import MAX_OUTAGE_S, Faults
 from beamctl_hil.emulator.iio.board import Beamformer, Radio
 from beamctl_hil.emulator.iio.daemon import HOST, Daemon
 from beamctl_hil.emulator.iio.descriptions import BOARDS, describe
 from beamctl_hil.emulator.rig import Rig
-from beamctl_hil.emulator.terminal import Commands, DeviceNode, EventLog, serve
+from beamctl_hil.emulator.terminal import DeviceNode, serve
 
 _MAX_MEMORY_BYTES = 2**24
 _MAX_NOISE_BYTES = 2**16
@@ -29,8 +30,11 @@ _MAX_DESCRIPTION_BYTES = 2**22
 _LAST_FLUSH_S = 1.0
 _IIOD_PORT = 30431
 _BOARD_NAMES = {board.lower(): board for board in BOARDS}
-_SERIAL_FLAGS = ("rf_chains", "covariance", "loss", "flip", "ack_loss", "dead_element")
-_BOARD_FLAGS = ("channels", "chip_ids", "description", "refusal")
+_SERIAL_FLAGS = (
+    *("elements", "rf_chains", "phase_bits", "code_memory_bytes", "covariance", "baud"),
+    *("loss", "flip", "ack_loss", "boot_noise_bytes", "dead_element"),
+)
+_BOARD_FLAGS = ("port", "channels", "chip_ids", "description", "refusal")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -81,10 +85,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    for flag in _SERIAL_FLAGS if args.device else _BOARD_FLAGS:
-        if getattr(args, flag):
-            needed = "--link" if args.device else "--device"
-            raise InputError(f"--{flag.replace('_', '-')} only applies with {needed}")
+    _refuse_idle_flags(args)
     log, stop = EventLog(), Signal()
     for kind in (signal.SIGINT, signal.SIGTERM):
         signal.signal(kind, lambda *_: stop.set())
@@ -92,6 +93,14 @@ def run(args: argparse.Namespace) -> int:
     (_run_board if args.device else _run_serial)(args, log, commands, stop.fd)
     log.flush(_LAST_FLUSH_S)
     return 0
+
+
+def _refuse_idle_flags(args: argparse.Namespace) -> None:
+    add_arguments(parser := argparse.ArgumentParser())
+    flags, needed = (_SERIAL_FLAGS, "--link") if args.device else (_BOARD_FLAGS, "--device")
+    for flag in flags:
+        if getattr(args, flag) != parser.get_default(flag):
+            raise InputError(f"--{flag.replace('_', '-')} only applies with {needed}")
 
 
 def _run_board(args: argparse.Namespace, log: EventLog, commands: Commands, stop_fd: int) -> None:

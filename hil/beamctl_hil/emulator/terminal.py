@@ -1,21 +1,17 @@
 """Runs a rig in real time, behind a pseudo-terminal."""
 
-import json
 import os
 import select
-import sys
-import time
 import tty
 from contextlib import suppress
 from pathlib import Path
 
 from beamctl.errors import InputError
 from beamctl_drivers import events
-from beamctl_drivers.events import Event
+from beamctl_hil.emulator.console import Commands, EventLog
 from beamctl_hil.emulator.rig import Rig
 
 _BUFFER_BYTES = 4096
-_MAX_UNREAD_EVENT_BYTES = 64 * 2**20
 _LONGEST_SLEEP_S = 1.0
 
 
@@ -64,44 +60,6 @@ class DeviceNode:
 
     def _target(self) -> str:
         return os.readlink(self._link) if os.path.islink(self._link) else ""
-
-
-class EventLog:
-    """JSON lines on standard output, queued so that a slow reader does not stall the device."""
-
-    def __init__(self) -> None:
-        self.fd = sys.stdout.fileno()
-        self.unwritten = bytearray()
-        self._start_s = time.monotonic()
-
-    def now_s(self) -> float:
-        return time.monotonic() - self._start_s
-
-    def emit(self, event: Event) -> None:
-        if len(self.unwritten) < _MAX_UNREAD_EVENT_BYTES:
-            line = json.dumps({**event, "time_s": round(self.now_s(), 4)})
-            self.unwritten += line.encode() + b"\n"
-
-    def flush(self, patience_s: float = 0.0) -> None:
-        while self.unwritten and select.select([], [self.fd], [], patience_s)[1]:
-            del self.unwritten[: os.write(self.fd, self.unwritten[: select.PIPE_BUF])]
-
-
-class Commands:
-    """Lines from a descriptor. `fd` turns None at their end."""
-
-    def __init__(self, fd: int | None) -> None:
-        self.fd = fd
-        self._unfinished = b""
-
-    def read(self) -> list[str]:
-        assert self.fd is not None
-        data = os.read(self.fd, _BUFFER_BYTES)
-        if not data:
-            self.fd, data = None, b"\n"
-        *lines, rest = (self._unfinished + data).split(b"\n")
-        self._unfinished = rest[:_BUFFER_BYTES]
-        return [line.decode(errors="replace") for line in lines if line.strip()]
 
 
 def serve(rig: Rig, node: DeviceNode, log: EventLog, commands: Commands, stop_fd: int) -> None:

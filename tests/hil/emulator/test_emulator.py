@@ -73,6 +73,7 @@ def test_the_link_follows_the_commands_and_goes_with_the_process(tmp_path, capfd
         ("--dead-element=15", "--dead-element must be from 0 to 14"),
         ("--rf-chains=16", "--rf-chains must be"),
         ("--reset-every-s=nan", "must be finite"),
+        ("--port=0", "--port only applies with --device"),
         ("--seed=0", "cannot make the link"),
     ],
 )
@@ -81,3 +82,9 @@ def test_a_bad_request_is_refused_and_harms_no_file(tmp_path, capfd, flag, cause
     assert main(["emulate", "--link", str(taken), flag]) == 2
     assert cause in capfd.readouterr().err
     assert taken.read_text() == "kept"
+
+
+@pytest.mark.parametrize("flag", ["--elements", "--phase-bits", "--boot-noise-bytes"])
+def test_a_board_refuses_the_flags_of_a_serial_device(capfd, flag):
+    assert main(["emulate", "--device=ad9081", "--port=0", f"{flag}=8"]) == 2
+    assert f"{flag} only applies with --link" in capfd.readouterr().err

@@ -13,9 +13,9 @@ from contextlib import suppress
 from beamctl.errors import InputError
 from beamctl_drivers import events
 from beamctl_drivers.events import Event
+from beamctl_hil.emulator.console import Commands, EventLog
 from beamctl_hil.emulator.faults import Faults, Schedule, outage_seconds
 from beamctl_hil.emulator.iio.board import Board, Key
-from beamctl_hil.emulator.terminal import Commands, EventLog
 
 HOST = "127.0.0.1"
 _MAX_LINE_BYTES = 4096
