@@ -56,6 +56,7 @@ def run(args: argparse.Namespace) -> int:
     jobs = _default_jobs(runs) if args.jobs is None else whole(1, _MAX_JOBS)("--jobs", args.jobs)
     store = Store(args.out)
     check_output(args.junit, [*map(locate, args.scenarios), args.config, args.pose])
+    scenario_options.warn_if_always_muted(each.scenario for each in runs)
     scenario_options.interrupt_on_termination()
     results = {} if args.fresh else {r.key: kept for r in runs if (kept := store.load(r))}
     _finish(runs, results, store, jobs, args.cluster)

@@ -37,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
     scenario = load_scenario(args.scenario, scenario_options.overrides(args) | seed, args.config)
     for path in (args.junit, args.report):
         check_output(path, [locate(args.scenario), args.config, args.pose])
+    scenario_options.warn_if_always_muted([scenario])
     scenario_options.interrupt_on_termination()
     watcher = _Counting(scenario.looks)
     try:

@@ -2,13 +2,15 @@
 
 import argparse
 import signal
+from collections.abc import Iterable
 from typing import Any
 
 from beamctl.cli.progress import Progress
+from beamctl.files.text import warn
 from beamctl.settings.load import parse_assignments
 from beamctl_hil.loop.frontends import DRIVERS
 from beamctl_hil.scenario.load import shipped
-from beamctl_hil.scenario.model import MODES
+from beamctl_hil.scenario.model import MODES, Scenario
 
 _LOG_PERIOD_S = 5.0
 SCENARIO_HELP = f"a TOML file, or one of: {', '.join(shipped())}"
@@ -34,6 +36,14 @@ def overrides(args: argparse.Namespace) -> dict[str, Any]:
     flags = {"mode": args.mode, "frontend.driver": args.driver, "platform.pose_file": args.pose}
     given = {name: value for name, value in flags.items() if value is not None}
     return ({"duration_s": None} if args.pose else {}) | given | parse_assignments(args.set)
+
+
+def warn_if_always_muted(scenarios: Iterable[Scenario]) -> None:
+    if any(scenario.settings.safety.on_empty == "mute" for scenario in scenarios):
+        warn(
+            "safety.on_empty is mute, but the bench needs echoes to find its first target; "
+            "add --set safety.on_empty=search"
+        )
 
 
 def interrupt_on_termination() -> None:

@@ -18,6 +18,7 @@ SET_BY_BENCH = (
     "safety.clock",
     "safety.state_file",
     "frontend.port",
+    "frontend.uri",
     "frontend.monitor",
 )
 
@@ -28,7 +29,7 @@ def check_controller(controller: Mapping[str, Any], settings: Settings) -> None:
             raise InputError(f"controller.{name} is set by the bench; leave it out")
     frontend = settings.frontend
     if frontend.driver not in DRIVERS:
-        others = "use sim or serial, iio or adar1000"
+        others = f"use one of {', '.join(DRIVERS)}"
         raise InputError(f"controller.frontend.driver is {frontend.driver}; {others}")
     make_driver(frontend.driver, bench_options(settings))
 

@@ -59,17 +59,21 @@ def load_scenario(
     path = locate(source)
     document = _read(source, path)
     claims = dict(document.get("pass", {})) if path.parent == _LIBRARY else {}
+    changes = {_full_name(name): value for name, value in (overrides or {}).items()}
     if config is not None:
-        document["controller"] = _controller_of(config)
-    for name, value in (overrides or {}).items():
-        name = name.strip().casefold()
-        prefix = "controller." if name.partition(".")[0] in _SHORTHANDS else ""
-        assign(document, prefix + name, lower_keys(value))
+        document["controller"] = _controller_of(config, changes.get("controller.frontend.driver"))
+    for name, value in changes.items():
+        assign(document, name, lower_keys(value))
         claims.pop(name.removeprefix("pass."), None)
     try:
         return _assemble(path.stem, document, claims)
     except InputError as error:
         raise InputError(f"{printable(source)}: {error}") from None
+
+
+def _full_name(name: str) -> str:
+    name = name.strip().casefold()
+    return f"controller.{name}" if name.partition(".")[0] in _SHORTHANDS else name
 
 
 def _read(source: str, path: Path) -> dict[str, Any]:
@@ -93,18 +97,21 @@ def _beside(path: Path, name: Any) -> Any:
     return str(path.parent / os.path.expanduser(name)) if named else name
 
 
-def _controller_of(config: str) -> dict[str, Any]:
-    """What shapes the designs. The file's sockets, state, recordings and device are left alone."""
+def _controller_of(config: str, driver: object) -> dict[str, Any]:
+    """What shapes the designs. The file's sockets, state, recordings and device are left alone.
+
+    Its driver's settings are kept if the run goes through that `driver`, as a serial one does
+    unless another is asked for.
+    """
     sections = load_settings(config).to_dict()
-    controller = {name: sections[name] for name in (*_DESIGN_SECTIONS, "targets")}
+    controller = {name: sections[name] for name in (*_DESIGN_SECTIONS, "targets", "frontend")}
+    if sections["frontend"]["driver"] != (driver or "serial"):
+        controller["frontend"] = {"calibration_file": sections["frontend"]["calibration_file"]}
     for name in checks.SET_BY_BENCH:
         section, _, leaf = name.partition(".")
         controller.get(section, {}).pop(leaf, None)
     if not controller["motion"]["lead_ms"]:
         del controller["motion"]["lead_ms"]
-    frontend = sections["frontend"]
-    kept = ["calibration_file", *(["driver", "baud"] if frontend["driver"] == "serial" else [])]
-    controller["frontend"] = {name: frontend[name] for name in kept if name in frontend}
     return controller
 
 

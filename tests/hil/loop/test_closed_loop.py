@@ -155,6 +155,12 @@ def test_coupled_dipoles_keep_a_sector_quiet_only_with_their_patterns():
     assert naive["quiet_peak_db"] > -22
 
 
+def test_a_service_that_waits_for_a_target_stays_dark_and_the_run_says_why():
+    done = bench("run", "pop-up", "--set=safety.on_empty=mute", "--set=duration_s=0.2", "--json")
+    assert json.loads(done.stdout)["systems"]["controller"]["detection_rate"] == 0
+    assert "--set safety.on_empty=search" in done.stderr
+
+
 def test_a_service_that_dies_is_an_error_in_junit_too(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("signal.signal", lambda *_: None)
     (tmp_path / "numba.py").write_text("raise SystemExit('this numba is broken')")

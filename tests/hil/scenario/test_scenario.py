@@ -12,6 +12,8 @@ from beamctl_hil.scenario.load import load_scenario, shipped
 from support.scenarios import ONE_TARGET, scenario_of
 
 MANUAL = Path(__file__).parents[3] / "docs/closed-loop.md"
+SERIAL = 'driver = "serial", port = "/dev/mine", baud = 115200'
+RADIO = 'driver = "iio", uri = "ip:127.0.0.1:1", device = "FMComms5"'
 
 
 @pytest.mark.parametrize("name", shipped())
@@ -48,6 +50,21 @@ def test_a_services_own_file_gives_its_design_but_not_its_sockets_or_device(tmp_
     settings = load_scenario("crossing", config=str(config)).settings
     assert (settings.array.active, settings.frontend.driver) == (7, "serial")
     assert "mine" not in str(settings.to_dict())
+
+
+@pytest.mark.parametrize(
+    ("frontend", "asked", "kept"),
+    [
+        (SERIAL, None, {"driver": "serial", "baud": 115200}),
+        (SERIAL, "sim", {"driver": "sim"}),
+        (RADIO, None, {"driver": "sim"}),
+        (RADIO, "iio", {"driver": "iio", "device": "FMComms5"}),
+    ],
+)
+def test_a_drivers_settings_are_kept_for_a_run_through_that_driver(tmp_path, frontend, asked, kept):
+    (config := tmp_path / "service.toml").write_text(f"frontend = {{{frontend}}}")
+    scenario = load_scenario("crossing", {"frontend.driver": asked} if asked else {}, str(config))
+    assert scenario.settings.to_dict()["frontend"] == kept | {"calibration_file": None}
 
 
 def test_a_shipped_claim_against_phased_goes_with_gain_but_a_users_own_stays():
