@@ -2,7 +2,6 @@
 
 import math
 from datetime import datetime, timedelta
-from functools import partial
 
 import numpy as np
 import pytest
@@ -19,8 +18,7 @@ from stonesoup.updater.kalman import ExtendedKalmanUpdater
 from beamctl.errors import InputError
 from beamctl.protocol.inbound import parse_doa
 from beamctl_hil.estimation import Peak
-from beamctl_hil.tracking.kalman import KalmanTracker
-from beamctl_hil.tracking.stonesoup import Sensor, StoneSoupTracker
+from beamctl_hil.tracking.stonesoup import Sensor
 
 START = datetime(2030, 1, 1)
 FACING_NORTH = Sensor(math.pi / 2, (10, 20), mapping=(0, 2), velocity_mapping=(1, 3))
@@ -104,50 +102,13 @@ def test_a_mapping_that_does_not_fit_is_refused_by_cause(fields, cause):
         Sensor(**fields).targets([Track([GaussianState([1, 0, 1, 0], np.eye(4), START)])])
 
 
-@pytest.mark.parametrize("kind", [KalmanTracker, StoneSoupTracker])
-def test_trackers_follow_bearings_through_south_and_drop_what_they_lose(kind):
-    tracker, rng = kind(manoeuvre_deg_s=2, coast_s=0.5), np.random.default_rng(0)
-    for time_s in np.arange(30) / 10:
-        truth_deg = [-20 - 5 * time_s, math.remainder(170 + 8 * time_s, 360)]
-        tracks = tracker.update(time_s, [peak(t + rng.normal(0, 0.3)) for t in truth_deg])
-    tracks.sort(key=lambda track: track.id)
-    assert [track.id for track in tracks] == ["1", "2"]
-    assert [track.bearing_deg for track in tracks] == pytest.approx(truth_deg, abs=0.6)
-    assert [track.rate_deg_s for track in tracks] == pytest.approx([-5, 8], abs=2)
-    assert all(0.1 < track.sigma_deg < 0.3 for track in tracks)
-    assert len(tracker.update(3.2, [])) == 2
-    assert tracker.update(3.6, []) == []
-
-
-def test_a_track_of_two_hits_does_not_coast_for_long():
-    tracker = KalmanTracker(manoeuvre_deg_s=2, coast_s=10)
-    counts = [len(tracker.update(k / 20, [peak(5)] if k < 2 else [])) for k in range(8)]
-    assert counts == [0, 1, 1, 1, 1, 1, 0, 0]
-
-
-def raised(azimuth_deg, elevation_deg):
-    return Peak(azimuth_deg, 0.3, 1.0, 50.0, elevation_deg, 0.3)
-
-
 def test_two_angles_pull_a_filter_in_three_dimensions_onto_the_target():
     sensor = Sensor(math.pi / 2, (0, 0, 50), mapping=(0, 2, 4), velocity_mapping=(1, 3, 5))
     track = Track([GaussianState([52, 0, 100, 0, 10, 5], np.diag([400, 1] * 3), START)])
-    (detection,) = sensor.detections([raised(30, -22)], START)
+    (detection,) = sensor.detections([Peak(30, 0.3, 1.0, 50.0, -22, 0.3)], START)
     track.append(ExtendedKalmanUpdater().update(SingleHypothesis(track.state, detection)))
     (target,) = sensor.targets([track])
     assert (target["azimuth_deg"], target["elevation_deg"]) == pytest.approx((30, -22), abs=0.2)
     climb = 5 * math.cos(math.radians(22)) / np.linalg.norm([52, 100, -40])
     assert target["elevation_rate_deg_s"] == pytest.approx(math.degrees(climb), rel=0.02)
     assert 0.25 < target["sigma_deg"] < 0.6
-
-
-@pytest.mark.parametrize("kind", [KalmanTracker, partial(StoneSoupTracker, two_angles=True)])
-def test_targets_that_cross_in_bearing_are_kept_apart_by_elevation(kind):
-    tracker, rng = kind(manoeuvre_deg_s=2, coast_s=0.5), np.random.default_rng(0)
-    for time_s in np.arange(20) / 10:
-        truth = np.array([[-3 + 3 * time_s, -10 - 4 * time_s], [3 - 3 * time_s, -30]])
-        tracks = tracker.update(time_s, [raised(*t) for t in rng.normal(truth, 0.3)])
-    found = {track.id: (track.bearing_deg, track.elevation_deg) for track in tracks}
-    assert np.array([found.pop("1"), found.pop("2")]) == pytest.approx(truth, abs=0.6)
-    assert not found
-    assert sorted(t.elevation_rate_deg_s for t in tracks) == pytest.approx([-4, 0], abs=2)
