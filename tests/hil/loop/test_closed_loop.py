@@ -143,8 +143,10 @@ def test_looking_down_from_a_banking_drone_needs_roll_and_pitch():
     looks, ours = fly("look-down", brief | {"baselines": ["phased"]})
     assert ours["weakest_over_phased_db"] > 1.5
     assert np.ptp([look.truth_elevation_deg[0] for look in looks]) > 20
-    scenario = load_scenario("look-down", brief | {"baselines": [], "platform.send_tilt": False})
-    assert not score(scenario, run_scenario(scenario))["passed"]
+    level = {"duration_s": 1.5, "baselines": [], "platform.send_tilt": False, "pass": {}}
+    blind, _ = fly("look-down", brief | level)
+    told, untold = (np.mean([k.gains for k in each[5:15]], axis=0) for each in (looks, blind))
+    assert untold.min() < told.min() / 2
 
 
 def test_coupled_dipoles_keep_a_sector_quiet_only_with_their_patterns():
@@ -157,7 +159,7 @@ def test_coupled_dipoles_keep_a_sector_quiet_only_with_their_patterns():
 
 def test_a_service_that_waits_for_a_target_stays_dark_and_the_run_says_why():
     done = bench("run", "pop-up", "--set=safety.on_empty=mute", "--set=duration_s=0.2", "--json")
-    assert json.loads(done.stdout)["systems"]["controller"]["detection_rate"] == 0
+    assert json.loads(done.stdout)["systems"]["controller"]["time_to_acquire_s"] is None
     assert "--set safety.on_empty=search" in done.stderr
 
 

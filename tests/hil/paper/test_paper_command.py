@@ -4,6 +4,7 @@ from dataclasses import replace
 import pytest
 
 from beamctl.optimizer.options import METHODS
+from beamctl.optimizer.reference import admm
 from beamctl_hil.cli.main import main
 from beamctl_hil.paper.experiments import EXPERIMENTS
 from beamctl_hil.paper.lab import COLUMNS, Lab, Run
@@ -11,7 +12,8 @@ from beamctl_hil.paper.plan import QUICK
 from beamctl_hil.scene import Scene
 
 
-def test_quick_mode_runs_every_experiment(tmp_path, capsys):
+def test_quick_mode_runs_every_experiment(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(admm, "MAX_STEPS", 3)  # Its own tests judge how well it converges.
     assert main(["paper", "--quick", "--out", str(tmp_path)]) == 0
     out, err = capsys.readouterr()
     table = json.loads((tmp_path / "table.json").read_text())

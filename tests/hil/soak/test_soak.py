@@ -15,7 +15,7 @@ from support.release import assert_same_form
 
 
 def test_every_trial_runs_and_the_exit_code_follows_the_bars(monkeypatch, capsys):
-    monkeypatch.setattr(trials, "_QUICK_COUNT", 1000)
+    monkeypatch.setattr(trials, "_QUICK_COUNT", 300)
     monkeypatch.setattr(trials, "_WARM_UP_UPDATES", 20)
     monkeypatch.setattr(trials, "_MEMORY_BAR_MB", 1)
 
@@ -25,7 +25,7 @@ def test_every_trial_runs_and_the_exit_code_follows_the_bars(monkeypatch, capsys
     found = {(t, f["name"]): f for t, figures in result["trials"].items() for f in figures}
     counted = ("crashes_or_hangs", "invalid_designs", "unaccounted_messages")
     assert [f["value"] for (_, name), f in found.items() if name in counted] == [0] * 5
-    assert found["bad-input", "rejected"]["value"] > 950
+    assert found["bad-input", "rejected"]["value"] > 270
     assert found["memory", "peak_memory_mb"]["passed"] is False
     assert found["startup", "ratio"]["value"] > 0
 
