@@ -34,7 +34,8 @@ write_wrapper() {
     cat >"$python" <<END
 #!/bin/sh
 unset OPENBLAS_CORETYPE PYTHONDONTWRITEBYTECODE
-export PYTHONHOME='$root/usr' PYTHONPATH='$work/packages' NUMBA_CACHE_DIR='$work/kernels'
+export PYTHONHOME='$root/usr' PYTHONPATH='$work/packages'
+export NUMBA_CACHE_DIR="\${NUMBA_CACHE_DIR:-$work/kernels}"
 exec qemu-aarch64-static -cpu cortex-a72 -L '$root' -0 '$python' '$root/usr/bin/python3.11' "\$@"
 END
     chmod +x "$python"

@@ -14,6 +14,7 @@ from beamctl.optimizer.engine import Engine
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.reference.sdp import solve_covariance
 from support import oracle
+from support.methods import HAS_ECOS
 
 TARGETS = [Target(-25, elevation_deg=15), Target(30, weight=0.7, elevation_deg=-20)]
 JITTER = np.random.default_rng(0).uniform(-0.1, 0.1, (12, 2))
@@ -120,7 +121,7 @@ def test_every_method_serves_them(arrays, kind):
     request = {"elements": 12, "active": 5, "targets": TARGETS, "failed": [1, 2, 7, 8, 11]}
     designs = [
         beamctl.design(**request, **arrays[kind], method=method)
-        for method in ("exact", "cyclic", "paper", "admm")
+        for method in ["exact", "cyclic", "paper"] + ["admm"] * HAS_ECOS
     ]
     ranks = [design.cost * design.problem.array.handicap(design.mask) for design in designs]
     assert designs[0].stop == "proved"

@@ -15,6 +15,7 @@ from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.engine import Engine
 from beamctl.optimizer.options import Options
 from support import oracle
+from support.methods import ADMM
 
 HALVES = np.arange(15) / 2
 
@@ -41,7 +42,7 @@ def test_a_lone_target_is_lit_at_any_spacing(spacing, jitter):
         assert design.warnings + waveform.warnings == ()
 
 
-@pytest.mark.parametrize("method", ["cyclic", "exact", "paper", "admm"])
+@pytest.mark.parametrize("method", ["cyclic", "exact", "paper", ADMM])
 def test_weak_elements_stay_off(method):
     gains = np.where(np.arange(9) % 3 == 1, 10 ** (-30 / 20), 1)
     assert not beamctl.design(9, 6, [-30, 25], method=method, gains=gains).mask[1::3].any()

@@ -14,6 +14,7 @@ from beamctl.optimizer.options import Options
 from beamctl.optimizer.reference import admm, paper
 from beamctl.optimizer.reference.alternation import CovarianceStep
 from beamctl.optimizer.reference.terms import Terms
+from support.methods import ADMM, NEEDS_ECOS
 
 SMALL = Problem(Array(Array.uniform_positions(8)), Goal((Beam(-30, 20), Beam(25, 20))))
 
@@ -62,7 +63,7 @@ def test_the_penalty_holds_the_count_or_lets_it_go():
     assert search(5, penalty=1e-9).choose(random_terms(0), 0.0).sum() == 1
 
 
-@pytest.mark.parametrize("method", ["paper", "admm"])
+@pytest.mark.parametrize("method", ["paper", ADMM])
 def test_an_awkward_array_gets_a_feasible_design_that_repeats(method):
     request = {
         "positions_wavelengths": [0, 0.45, 1.1, 1.5, 2.3, 2.8, 3.6],
@@ -80,13 +81,13 @@ def test_an_awkward_array_gets_a_feasible_design_that_repeats(method):
     assert design.cost == pytest.approx(beamctl.design(mask=design.mask, **request).cost, rel=1e-3)
 
 
-@pytest.mark.parametrize("method", [paper, admm])
+@pytest.mark.parametrize("method", [paper, pytest.param(admm, marks=NEEDS_ECOS)])
 def test_a_fixed_mask_is_kept(method):
     mask = (1, 0, 1, 1, 0, 0, 1, 1)
     assert tuple(method.solve(SMALL, Options(5, mask=mask), Budget()).mask) == mask
 
 
-@pytest.mark.parametrize("method", [paper, admm])
+@pytest.mark.parametrize("method", [paper, pytest.param(admm, marks=NEEDS_ECOS)])
 def test_a_spent_budget_or_a_wake_up_ends_it_after_one_cycle(method):
     options = Options(5)
     step = CovarianceStep(SMALL, options)
@@ -105,6 +106,7 @@ def test_a_real_covariance_mirrors_the_beam():
     assert design.relative_error > 2 * beamctl.design(8, 5, [30]).relative_error
 
 
+@NEEDS_ECOS
 def test_each_copy_of_admm_solves_its_quadratic_program():
     terms, random = random_terms(1), np.random.default_rng(0)
     held, centre, usable = random.random(8), random.random(8), np.array([1.0, 0, 1, 1, 1, 1, 1, 1])
@@ -118,6 +120,7 @@ def test_each_copy_of_admm_solves_its_quadratic_program():
     assert found == pytest.approx(copy.value, abs=1e-3)
 
 
+@NEEDS_ECOS
 def test_the_copies_of_admm_come_to_agree(monkeypatch):
     copies, solve = [], admm._CopyProgram.solve
 
@@ -147,10 +150,9 @@ def test_admm_says_when_ecos_is_missing(monkeypatch):
         ((20, 15, [-60, -30, 0, 30, 60], 10, 0), 0.084177),
     ],
 )
-def test_cyclic_is_never_worse_on_the_papers_scenes(scene, optimum):
-    cyclic = beamctl.design(*scene)
-    for method in ("paper", "admm"):
-        reference = beamctl.design(*scene, method=method)
-        assert reference.mask.sum() == scene[1]
-        assert cyclic.cost <= reference.cost * (1 + 1e-4)
-        assert 0.9999 * optimum < reference.cost < 1.3 * optimum
+@pytest.mark.parametrize("method", ["paper", ADMM])
+def test_cyclic_is_never_worse_on_the_papers_scenes(scene, optimum, method):
+    reference = beamctl.design(*scene, method=method)
+    assert reference.mask.sum() == scene[1]
+    assert beamctl.design(*scene).cost <= reference.cost * (1 + 1e-4)
+    assert 0.9999 * optimum < reference.cost < 1.3 * optimum
