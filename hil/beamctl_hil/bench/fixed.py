@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from statistics import geometric_mean, median
 
 import numpy as np
@@ -19,6 +20,7 @@ from beamctl_hil.bench.peers import ACCURACY, GAIN_ACCURACY_DB, GainProgram, Lag
 from beamctl_hil.bench.scenes import PAPER, gain_scenes, random_mask, random_scenes
 from beamctl_hil.scene import Scene
 
+_ROWS = (2, 3, 5, 9, 17)
 _TURN_DEG = 1.0  # how far the targets have moved since the solution that SCS starts from
 
 
@@ -33,15 +35,19 @@ def large(trial: Trial) -> list[Figure]:
 
 
 def gain(trial: Trial, elements: int, active: int, count: int) -> list[Figure]:
-    """Both solvers start cold, and must come within 0.02 dB of the SDP's optimum."""
+    """Both solvers start cold, and must come within 0.02 dB of the SDP's optimum. SCS gets the
+    fewest rows for each beam that allow that."""
     scenes = gain_scenes(1, 10, 6) if trial.quick else gain_scenes(count, elements, active)
     random, rows, errors_db = np.random.default_rng(0), [], []
     for scene in trial.each(scenes):
         mask = random_mask(scene, random)
-        design, peer = scene.design(mask=mask), GainProgram(scene, mask)
+        design, forms = scene.design(mask=mask), [GainProgram(scene, mask, None, n) for n in _ROWS]
         ours = 10 ** (-radiated.weakest_db(scene, design.covariance) / 10)
-        best = min(ours, peer.solve("SCS", eps_abs=1e-5, eps_rel=1e-5).cost)
+        costs = [form.solve("SCS", eps_abs=1e-5, eps_rel=1e-5).cost for form in forms]
+        best = min(ours, *costs)
         errors_db.append(10 * math.log10(ours / best))
+        enough = (cost <= best * (1 + GainProgram.accuracy) for cost in costs)
+        peer = next(compress(forms, enough), forms[-1])
         call_s = median_s(partial(scene.design, mask=mask), 51)
         rows.append((call_s, scene.design(mask=mask).solve_ms / 1e3, peer.scs_s(best)))
     call_s, solve_s, scs_s = map(geometric_mean, zip(*rows, strict=True))

@@ -61,32 +61,35 @@ class _Sdp(ABC):
         return Solved(self.cost(repair(self.matrix.value)), self.program.solver_stats.solve_time)
 
     def scs_s(self, best: float, start: object = None) -> float:
-        """SCS's time at the loosest tolerance that comes within `accuracy` of the cost `best`."""
+        """SCS's least time of three, at the loosest tolerance that comes within `accuracy` of the
+        cost `best`."""
         for tolerance in _TOLERANCES:
-            if start:  # cvxpy has no public way to start twice from one solution
-                self.program._solver_cache[cp.SCS] = start
-            solved = self.solve(
-                cp.SCS, eps_abs=tolerance, eps_rel=tolerance, warm_start=bool(start)
-            )
-            if solved.cost <= best * (1 + self.accuracy):
-                break
-        return solved.seconds
+            if (solved := self._scs(tolerance, start)).cost <= best * (1 + self.accuracy):
+                return min(solved.seconds, *(self._scs(tolerance, start).seconds for _ in range(2)))
+        raise BeamctlError("SCS does not reach the best cost, so its time would mean nothing")
+
+    def _scs(self, tolerance: float, start: object) -> Solved:
+        if start:  # cvxpy has no public way to start twice from one solution
+            self.program._solver_cache[cp.SCS] = start
+        return self.solve(cp.SCS, eps_abs=tolerance, eps_rel=tolerance, warm_start=bool(start))
 
 
 class GainProgram(_Sdp):
     """The most gain in the weakest beam of a line. Its cost is one over that gain.
 
-    It has two rows for each beam, its edges, which is the fewest that state the problem.
+    It has `points` rows across each beam. The two edges are enough within one main lobe.
     """
 
     accuracy = 10 ** (GAIN_ACCURACY_DB / 10) - 1
 
-    def __init__(self, scene: Scene, mask: ArrayLike, sector: QuietSector | None = None) -> None:
+    def __init__(
+        self, scene: Scene, mask: ArrayLike, sector: QuietSector | None = None, points: int = 2
+    ) -> None:
         super().__init__(mask)
         self._beams = radiated.beam_steering(scene)[self.on]
-        edges_deg = np.add.outer(scene.targets_deg, np.array([-0.5, 0.5]) * scene.width_deg)
+        lit_deg = np.add.outer(scene.targets_deg, np.linspace(-0.5, 0.5, points) * scene.width_deg)
         least = cp.Variable()
-        limits = [self._gains(scene, edges_deg.ravel()) >= least]
+        limits = [self._gains(scene, lit_deg.ravel()) >= least]
         if sector and sector.max_db is not None:
             inside_deg = np.linspace(sector.from_deg, sector.to_deg, 21)
             limits.append(self._gains(scene, inside_deg) / 10 ** (sector.max_db / 10) <= 1)

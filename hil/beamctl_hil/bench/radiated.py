@@ -65,6 +65,8 @@ def pulses(scene: Scene, sent: Complex) -> Complex:
 
 
 def range_sidelobe_db(scene: Scene, sent: Complex) -> float:
-    """The highest sidelobe of any target's aperiodic autocorrelation."""
-    lags = [np.correlate(pulse, pulse, "full")[len(pulse) :] for pulse in pulses(scene, sent)]
-    return float(20 * np.log10(np.abs(lags).max()))
+    """The highest sidelobe of any target's aperiodic autocorrelation. A target that gets under
+    −10 dB, as in a quiet sector, has no pulse to speak of."""
+    lit = gains(steering(scene, scene.targets_deg), sent @ sent.conj().T) > 0.1
+    lags = [np.correlate(pulse, pulse, "full")[len(pulse) :] for pulse in pulses(scene, sent)[lit]]
+    return float(20 * np.log10(np.abs(lags).max(initial=1e-15)))

@@ -7,6 +7,7 @@ from functools import partial
 from statistics import fmean, geometric_mean
 
 import numpy as np
+from scipy.optimize import linprog
 
 import beamctl
 from beamctl_hil.bars import Figure, Trial
@@ -53,6 +54,7 @@ def exact(trial: Trial) -> list[Figure]:
         Figure("clarabel_stated_ms", stated_ms),
         Figure("clarabel_lags_ms", lags_ms),
         Figure("worst_time_over_stated", max(ours / stated for ours, stated, _ in rows), "<", 1),
+        Figure("time_over_lags", ours_ms / lags_ms, "<", 1),
     ]
 
 
@@ -76,16 +78,19 @@ def on_budget(
 
 def gain_on_a_line(trial: Trial) -> list[Figure]:
     """The codes' weakest beam under the best of all masks, and over an ideal phased array's."""
-    shortfalls, leads = [], []
+    shortfalls, leads, equal_leads = [], [], []
     for scene in trial.each(gain_scenes(1 if trial.quick else 40, *_LINE)):
         on_air_db = _on_air_db(scene)
         shortfalls.append(best_db(scene) - on_air_db)
         if len(scene.targets) > 1:
-            leads.append(on_air_db - _phased_db(scene))
+            best_shares_db, equal_shares_db = _phased_db(scene)
+            leads.append(on_air_db - best_shares_db)
+            equal_leads.append(on_air_db - equal_shares_db)
     return [
         *mean_and_worst("shortfall_db", shortfalls, 0.15, 0.35),
         Figure("mean_lead_over_phased_db", fmean(leads)),
         Figure("least_lead_over_phased_db", min(leads)),
+        Figure("mean_lead_over_equal_shares_db", fmean(equal_leads)),
     ]
 
 
@@ -116,10 +121,14 @@ def _on_air_db(scene: Scene, budget_ms: float | None = None) -> float:
     return radiated.weakest_on_air_db(scene, sent)
 
 
-def _phased_db(scene: Scene) -> float:
-    """Adjacent elements with exact phases, which give each target an equal share of the time."""
-    adjacent = np.arange(scene.elements)[:, None] < scene.active
-    return radiated.weakest_on_air_db(scene, adjacent * radiated.steering(scene, scene.targets_deg))
+def _phased_db(scene: Scene) -> tuple[float, float]:
+    """Adjacent elements with exact phases: with the best shares of the time, and equal ones."""
+    toward, count = radiated.beam_steering(scene)[: scene.active], len(scene.targets_deg)
+    aimed = radiated.steering(scene, scene.targets_deg)[: scene.active]
+    gains = np.abs(toward.conj().T @ aimed) ** 2 / scene.active
+    # The least time in which every point of every beam gets a gain of 1.
+    least = linprog(np.ones(count), -gains, -np.ones(len(gains))).fun
+    return -10 * math.log10(least), 10 * math.log10(gains.mean(axis=1).min())
 
 
 def crossing(trial: Trial) -> list[Figure]:
