@@ -11,6 +11,7 @@ import os
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import MISSING, field, fields
 from difflib import get_close_matches
+from functools import cache
 from typing import Any, TypeVar
 
 from beamctl.errors import InputError
@@ -53,11 +54,10 @@ def declare(default: Any, check: Check[Any], **tags: Any) -> Any:
     return field(default=default, metadata={"check": check, **tags})
 
 
-def record(cls: type[T], *, ignore_unknown: bool = False) -> Check[T]:
+def record(cls: Callable[..., T], *, ignore_unknown: bool = False) -> Check[T]:
     """A map as the dataclass `cls`. A key whose value is None is absent."""
-    declared = [each for each in fields(cls) if "check" in each.metadata]  # type: ignore[arg-type]
-    checks = {each.name: each.metadata["check"] for each in declared}
-    required = [each.name for each in declared if each.default is MISSING]
+    checks = {name: check for name, _, check in _declared(cls)}
+    required = [name for name, default, _ in _declared(cls) if default is MISSING]
 
     def check(name: str, table: Any) -> T:
         if type(table) is not dict and not isinstance(table, Mapping):
@@ -83,10 +83,14 @@ def record(cls: type[T], *, ignore_unknown: bool = False) -> Check[T]:
 
 def check_fields(instance: Any) -> None:
     """For `__post_init__`, in a dataclass that users build themselves."""
-    for each in instance.__dataclass_fields__.values():
-        value = getattr(instance, each.name)
-        if each.metadata and value is not each.default:
-            each.metadata["check"](each.name, value)
+    for name, default, check in _declared(instance.__class__):
+        if (value := getattr(instance, name)) is not default:
+            check(name, value)
+
+
+@cache
+def _declared(cls: Any) -> list[tuple[str, Any, Check[Any]]]:
+    return [(f.name, f.default, f.metadata["check"]) for f in fields(cls) if "check" in f.metadata]
 
 
 def whole(low: float = -math.inf, high: float = math.inf) -> Check[int]:

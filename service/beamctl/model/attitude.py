@@ -13,7 +13,6 @@ import numpy as np
 from beamctl.model.directions import Reals
 
 Vector = tuple[float, float, float]
-STILL: Vector = (0.0, 0.0, 0.0)
 
 
 class Rotation(NamedTuple):

@@ -144,7 +144,7 @@ class Goal:
     cross_weight: float = declare(1.0, number(0, MAX_WEIGHT))
     quiet: tuple[QuietSector, ...] = ()
     search_floor: float = declare(0.0, number(0, 0.9))
-    """The share of the power that is spread evenly over all azimuths."""
+    """The share of the power that is spread evenly in every direction."""
     max_correlation: float | None = declare(None, number(0, 1))
     """Under the objective `gain`: a limit on the correlation between resolved targets."""
 

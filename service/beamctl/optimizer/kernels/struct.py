@@ -33,7 +33,8 @@ IntRows = NewType("IntRows", Ints)
 _SCALARS: dict[Any, Any] = {bool: types.boolean, int: types.int64, float: types.float64}
 _VECTORS: dict[Any, Any] = {Floats: np.float64, Complexes: np.complex128, Ints: np.int64}
 _TABLES: dict[Any, Any] = {FloatRows: Floats, ComplexRows: Complexes, IntRows: Ints}
-_CACHE_LINE = 64
+_CODES: dict[type, Any] = {int: "q", float: "d", bool: "?"}
+_SLOT_BYTES, _CACHE_LINE = 8, 64
 
 
 class Struct:
@@ -44,40 +45,49 @@ class Struct:
 
     _numba_type_: ClassVar[Any]
     _hints: ClassVar[dict[str, Any]]
-    _layout: ClassVar[np.dtype[Any]]
 
     def __init_subclass__(cls) -> None:
         cls._hints = getattr(cls, "_hints", {}) | cls.__annotations__
-        formats = [hint if hint in _SCALARS else np.uintp for hint in cls._hints.values()]
-        cls._layout = np.dtype(list(zip(cls._hints, formats, strict=True)), align=True)
-        places: Any = cls._layout.fields
-        fields = {name: (places[name][1], _kind(hint)) for name, hint in cls._hints.items()}
+        fields = {}
+        for slot, (name, hint) in enumerate(cls._hints.items()):
+            fields[name] = _SLOT_BYTES * slot, _kind(hint)
+            setattr(cls, name, _scalar(slot, hint) if hint in _SCALARS else _Pointer(slot, name))
         cls._numba_type_ = _StructType(cls.__name__, fields)
 
     def __init__(self) -> None:
-        memory = np.zeros(1, self._layout)
-        vars(self).update(_slots=memory[0], _address=memory.ctypes.data)
+        memory = np.zeros(_SLOT_BYTES * len(self._hints), np.uint8)
+        self._views = [memory.data.cast(code) for code in _CODES.values()]
+        self._address = memory.ctypes.data
 
-    def __getattr__(self, name: str) -> Any:
-        if self._hints.get(name) not in _SCALARS:
-            raise AttributeError(name)
-        return self._slots[name].item()
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        hint = self._hints[name]
-        if hint in _SCALARS:
-            self._slots[name] = value
-            return
-        vars(self)[name] = value  # keeps the memory alive
+def _scalar(slot: int, hint: type) -> property:
+    """Through a memoryview, which is several times quicker than NumPy for one number."""
+    view, at = list(_CODES).index(hint), slot * (_SLOT_BYTES if hint is bool else 1)
+
+    def set_value(struct: Struct, value: Any) -> None:
+        struct._views[view][at] = value
+
+    return property(lambda struct: struct._views[view][at], set_value)
+
+
+class _Pointer:
+    """A field for an array or a struct. The instance keeps the object, and so its memory."""
+
+    def __init__(self, slot: int, name: str) -> None:
+        self._slot, self._name = slot, name
+
+    def __set__(self, struct: Struct, value: Any) -> None:
+        name, hint = self._name, struct._hints[self._name]
+        vars(struct)[name] = value
         if isinstance(value, Struct):
-            self._slots[name] = value._address
+            struct._views[0][self._slot] = value._address
             return
         if value.dtype != _VECTORS[_TABLES.get(hint, hint)] or not value[:1].flags.c_contiguous:
             raise TypeError(f"{name} must be a contiguous {hint}")
         if hint in _TABLES:
             starts = value.ctypes.data + value.strides[0] * np.arange(len(value))
-            value = vars(self)[f"_{name}_rows"] = starts
-        self._slots[name] = value.ctypes.data
+            value = vars(struct)[f"_{name}_rows"] = starts
+        struct._views[0][self._slot] = value.ctypes.data
 
 
 def aligned(*shape: int, dtype: Any = np.float64) -> Any:
