@@ -5,7 +5,7 @@ import sys
 import time
 
 from beamctl.errors import BeamctlError
-from beamctl.optimizer.kernels.clock import start_clock
+from beamctl.optimizer.kernels.covariance import expand
 from beamctl.optimizer.kernels.jit import cache_directory
 from beamctl.optimizer.objectives import OBJECTIVES
 from beamctl.optimizer.warmup import PARTS, load_kernels
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    directory = cache_directory(start_clock)
+    directory = cache_directory(expand)
     if directory is None:
         raise BeamctlError("no cache directory is writable: set NUMBA_CACHE_DIR to one that is")
     for part, (objective, _) in PARTS.items():

@@ -75,7 +75,8 @@ class Job(NamedTuple):
             return silence(self), None
         engine.configure(self.array, self.options)
         design, waveform = engine.plan(self.goal, budget)
-        return waveform, design
+        whole = self.settings.design.publish == "covariance"
+        return waveform, engine.with_covariance(design) if whole else design
 
 
 def is_quick(options: Options, budget_ms: float) -> bool:

@@ -10,7 +10,8 @@ class Budget:
 
     With `repeatable`, time is counted from the arithmetic done and not read from the clock, so
     the same inputs give the same result whatever the machine's load. The solver also returns
-    within one step of any descriptor in `wake_fds` (eight at most) becoming readable.
+    within one step of any descriptor in `wake_fds` (eight at most) becoming readable. Meanwhile
+    it lets other threads on its core go first, since one of them may be about to write there.
     """
 
     ms: float | None = None

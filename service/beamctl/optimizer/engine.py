@@ -17,6 +17,7 @@ from beamctl.model.problem import Problem
 from beamctl.model.results import Design, Waveform
 from beamctl.optimizer import counts
 from beamctl.optimizer.budget import Budget
+from beamctl.optimizer.kernels.covariance import expand
 from beamctl.optimizer.objectives import OBJECTIVES
 from beamctl.optimizer.options import METHODS, Options
 from beamctl.optimizer.searcher import Progress, new_searcher
@@ -25,6 +26,7 @@ from beamctl.optimizer.warmup import prepare
 
 _CHECK_SHARE = 0.06  # of the codes' time, kept back to check them against their limits
 _RETRIES, _NEAR_MISS_DB = 2, 1.0  # codes that miss a limit by less are made again, even if late
+_THIN = 16  # columns
 _DISAGREEMENT = 0.01  # between the compiled covariance step and cvxpy's, that earns a warning
 
 
@@ -62,23 +64,15 @@ class Engine:
         """A feasible, finite design of at most `active` elements and its codes, or an error."""
         end_s, compiled = budget.seconds, self.options.compiled
         problem = self._begin(goal, budget)
-        codes_s = min(self.searcher.codes_s(), self.searcher.codes_share() * end_s)
+        codes_s = self.searcher.codes_s()
         design = self._design(problem, budget, end_s - codes_s, self.options.active, None)
         if not compiled:  # cvxpy overruns, and the codes still deserve their share
             end_s = max(end_s, self.timer.elapsed_s + codes_s)
-        waveform = self._synthesise(design, end_s)
-        if compiled and (plain := self.searcher.fall_back(design, waveform.codes, waveform.cost)):
-            (steered, codes, cost, gain_db), bits = plain, waveform.phase_bits
-            if steered is not design:
-                found = {"method": design.method, "solve_ms": design.solve_ms}
-                design, self._mask = (
-                    steered.but(**found, warnings=design_warnings(steered)),
-                    steered.mask,
-                )
-            warnings = code_warnings(design, codes.shape[1], bits, gain_db)
-            waveform = Waveform(codes, bits, cost, design.mask, waveform.power, gain_db, warnings)
-        if goal.quiet or goal.max_correlation is not None:
-            design = design if self._holds_limits(design) else self._as_sent(design, waveform)
+        limited = bool(goal.quiet) or goal.max_correlation is not None
+        design, waveform = self._synthesise(
+            design, end_s, as_sent=limited and not self._holds_limits(design)
+        )
+        self._mask = design.mask
         self._refinable = compiled and bool(goal.beams)
         return design, waveform
 
@@ -88,16 +82,23 @@ class Engine:
         design = self._design(problem, budget, budget.seconds, len(self.array.usable), progress)
         if self._holds_limits(design):
             return design
-        waveform = self.synthesise(design)
+        design, waveform = self._unhurried_codes(design, as_sent=True)
         broken = (waveform.broken_limit,) if waveform.broken_limit else ()
-        return self._as_sent(design, waveform).but(warnings=design.warnings + broken)
+        return design.but(warnings=design.warnings + broken)
 
     def synthesise(self, design: Design) -> Waveform:
         """Codes alone, with no time limit."""
-        self.options.check_goal(design.problem.goal)
-        self.timer.start(Budget(repeatable=True))
-        self.searcher.set_goal(design.problem)
-        return self._synthesise(design, math.inf)
+        return self._unhurried_codes(design, as_sent=False)[1]
+
+    @staticmethod
+    def with_covariance(design: Design) -> Design:
+        """Work out the covariance now, which for a thin shape is quicker than on demand."""
+        known, (elements, columns) = vars(design), design.shape.shape
+        if columns <= _THIN and "covariance" not in known and "factor" not in known:
+            known["covariance"] = out = np.zeros((elements, elements), complex)
+            level = design.problem.array.power / elements
+            expand(design.mask, design.shape, level, design.spread, out)
+        return design
 
     def refine(self, budget: Budget) -> bool:
         """Search on for a better mask for the last goal. False once there is no more to gain."""
@@ -158,43 +159,55 @@ class Engine:
             solve_ms=1e3 * (time.perf_counter() - self._started_s),
         )
 
-    def _synthesise(self, design: Design, until_s: float) -> Waveform:
-        """Codes, checked against the limits at many more directions than the kernels watch."""
+    def _unhurried_codes(self, design: Design, *, as_sent: bool) -> tuple[Design, Waveform]:
+        self.options.check_goal(design.problem.goal)
+        self.timer.start(Budget(repeatable=True))
+        self.searcher.set_goal(design.problem)
+        return self._synthesise(design, math.inf, as_sent=as_sent)
+
+    def _synthesise(
+        self, design: Design, until_s: float, *, as_sent: bool
+    ) -> tuple[Design, Waveform]:
+        """Codes, checked against the limits at many more directions than the kernels watch.
+
+        With `as_sent`, the design takes their covariance: a device may make its own waveforms
+        from that, so it must keep the limits too.
+        """
         array, goal, bits = self.array, design.problem.goal, int(self.options.phase_bits)
-        wanted_db, broken = self.options.range_sidelobe_db, None
+        wanted_db, broken, on_air = self.options.range_sidelobe_db, None, None
+        shaped = wanted_db is not None or goal.max_correlation is not None
         checked = bool(goal.quiet) or wanted_db is not None
         end_s = self.timer.share_s(until_s, 1 - _CHECK_SHARE) if checked else until_s
         for retries in range(_RETRIES, -1, -1):
-            codes, cost, gain_db = self.searcher.synthesise(design, end_s)
-            if not (checked and goal.promises):
+            coded, codes, cost, gain_db = self.searcher.synthesise(design, end_s)
+            if not (shaped or as_sent or (checked and goal.promises)):
                 break
-            sector, over_db = worst_excess(array, goal, array.on_air(design.mask, codes, bits))
-            if over_db <= 0:
+            on_air = array.on_air(coded.mask, codes, bits)
+            if not goal.promises or (worst := worst_excess(array, goal, on_air))[1] <= 0:
                 break
-            if over_db > _NEAR_MISS_DB or not retries:
-                hurried = self.timer.elapsed_s > 0.9 * end_s
-                broken = broken_limit(sector, over_db, bits, hurried)
+            if worst[1] > _NEAR_MISS_DB or not retries:
+                broken = broken_limit(*worst, bits, hurried=self.timer.elapsed_s > 0.9 * end_s)
                 break
-            self.searcher.tighten(over_db + 0.05)
+            self.searcher.tighten(worst[1] + 0.05)
         if not math.isfinite(cost):
             raise BeamctlError("the phase codes' cost is not finite")
+        if coded is not design:
+            found = {"method": design.method, "solve_ms": design.solve_ms}
+            design = coded.but(**found, warnings=design_warnings(coded))
         warnings = code_warnings(design, codes.shape[1], bits, gain_db)
-        if wanted_db is not None or goal.max_correlation is not None:
-            on_air = array.on_air(design.mask, codes, bits)
+        if shaped and on_air is not None:
             warnings += tuple(pulse_warnings(array, goal, on_air, wanted_db))
         mask, power = design.mask, array.power
-        return Waveform(codes, bits, cost, mask, power, gain_db, warnings, broken, wanted_db)
+        waveform = Waveform(codes, bits, cost, mask, power, gain_db, warnings, broken, wanted_db)
+        if as_sent and on_air is not None:
+            design = design.as_sent(on_air, waveform)
+        return design, waveform
 
     def _holds_limits(self, design: Design) -> bool:
         goal = design.problem.goal
         return self.searcher.holds_limits(design) and (
             not goal.promises or worst_excess(self.array, goal, design.factor)[1] <= 0
         )
-
-    def _as_sent(self, design: Design, waveform: Waveform) -> Design:
-        """A device may make its own waveforms, so the covariance must keep the limits too."""
-        on_air = self.array.on_air(design.mask, waveform.codes, waveform.phase_bits)
-        return design.as_sent(on_air, waveform)
 
     def _uncorrelated(self, problem: Problem) -> Design:
         """The search pattern: uncorrelated elements light every direction alike, on any mask."""

@@ -33,7 +33,7 @@ OBJECTIVES = {
     ),
     "gain": Objective(
         GainProblem,
-        "beamctl.optimizer.gain:GainSearcher",
+        "beamctl.optimizer.gain.searcher:GainSearcher",
         width_deg=2.0,
         most_elements=1024,
         refuses=("penalty", "max_error", "real_covariance", "real_cross_term", "cross_weight"),

@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from beamctl.model.array import Array, code_phasors
+from beamctl.model.array import Array
 from beamctl.model.directions import from_sines, sines
 from beamctl.model.gain import quiet_space, shades
 from beamctl.model.goal import QuietSector
 from beamctl.model.limits import MAX_TARGETS
 from beamctl.model.on_air import rounding_gain, watch_quiet
-from beamctl.optimizer import sequences
+from beamctl.optimizer import codes, sequences
 from beamctl.optimizer.kernels.factor import MEMORY, WORK_ROWS, row_width
 from beamctl.optimizer.kernels.lanes import STRIDE
 from beamctl.optimizer.kernels.probing.probes import BLOCK, Probes, steer
@@ -33,6 +33,7 @@ class ProbeTables:
 
     def __init__(self, array: Array, timer: Timer, probes: Probes) -> None:
         self.array, self.probes, self.book, self.capacity = array, probes, CodeBook(), 0
+        self.hasty_book: CodeBook | None = None  # for codes with no limit and no spread power
         self._sectors: tuple[QuietSector, ...] | None = None
         self._form, self._rows, self._extra_db = (0, 0), 0, 0.0
         self._free = self._exact = np.zeros(0)
@@ -49,7 +50,7 @@ class ProbeTables:
         )
         p.stiffness, p.firmness, p.most_lift, p.most_correlation = 8.0, 5.0, math.inf, 1.0
         p.curvature, p.coefficient = aligned(2, MEMORY)
-        p.members, p.chosen, self.book.last_members = aligned(3, array.elements, dtype=int)
+        p.members, p.chosen = aligned(2, array.elements, dtype=int)
         pairs = MAX_TARGETS, MAX_TARGETS
         p.resolved = aligned(*pairs)
         p.pair_price, p.next_pair_price, p.cross, p.cross_slope = aligned(4, *pairs, dtype=complex)
@@ -71,27 +72,29 @@ class ProbeTables:
         if form == self._form and count <= self._rows:
             return
         self._form, self._rows, self._sectors = form, count, None
-        book.length, book.width, book.phase_bits = length, row_width(length), bits
-        book.phasors, book.leftover = code_phasors(bits), array.leftover_steps(bits)
-        book.leftover_phasor = np.exp(2j * np.pi / 2**bits * book.leftover)
-        book.last, book.last_count = aligned(count * book.width), 0
-        book.last_pulses = aligned(MAX_TARGETS, book.width)
+        self._set_book(book, length, bits)
         p.work = aligned(WORK_ROWS, max(array.elements * self._width(0), count * book.width))
         p.pulses = aligned(PULSE_ROWS, STRIDE * (length + 2))
         p.lag_price, p.next_lag_price = aligned(2, MAX_TARGETS, length)
         self.reserve(max(self.capacity, 3 * MAX_TARGETS))
 
     def set_sequences(self) -> None:
-        """Fill the book with what new codes are built from."""
+        """Fill the book with what new codes are built from, and make the one for haste."""
         book, rows = self.book, max(self._rows, MAX_TARGETS + 1)
-        book.basis, book.signs = aligned(2, rows, book.width)
-        basis = sequences.orthogonal_to_low_sidelobe(self._rows, book.length)
-        extra = sequences.orthogonal(rows, book.length)[self._rows :]
-        if book.length >= rows:
-            basis, extra = sequences.orthogonal_to_low_sidelobe(rows, book.length), extra[:0]
-        book.basis[:] = sequences.in_lanes(np.vstack([basis, extra]))
-        book.first_turns = np.angle(basis[0] / basis[0, 0]) / math.tau % 1
-        book.signs[:] = sequences.in_lanes(1j * sequences.signs(rows, book.length))
+        length, bits = self._form
+        basis = sequences.orthogonal_to_low_sidelobe(self._rows, length)
+        extra = sequences.orthogonal(rows, length)[self._rows :]
+        if length >= rows:
+            basis, extra = sequences.orthogonal_to_low_sidelobe(rows, length), extra[:0]
+        codes.set_basis(book, np.vstack([basis, extra]))
+        book.signs = aligned(rows, book.width)
+        book.signs[:] = sequences.in_lanes(1j * sequences.signs(rows, length))
+        self.hasty_book = None
+        if (designed := codes.designed_length(length, bits)) < length:
+            self.hasty_book = hasty = CodeBook()
+            self._set_book(hasty, designed, bits)
+            codes.set_basis(hasty, sequences.orthogonal_to_low_sidelobe(designed, designed))
+            codes.set_repeats(hasty, book.first_turns)
 
     def reserve(self, capacity: int) -> None:
         """Allocate for this many probes. The quiet ones must then be set again."""
@@ -105,7 +108,8 @@ class ProbeTables:
 
     def forget(self, seed: int) -> None:
         self.probes.seed, self.probes.step_scale = seed, 0.0
-        self.book.last_count, self.book.step_scale = 0, 0.0
+        for book in filter(None, (self.book, self.hasty_book)):
+            book.last_count, book.step_scale = 0, 0.0
         if self.capacity and self.book.most_sidelobe:
             self.probes.lag_price[:] = 0
         if self._extra_db:
@@ -129,7 +133,7 @@ class ProbeTables:
         self._counts = [part.shape[1] for part in parts[1:]]
         p.u[:count], p.v[:count], p.dearest[:count] = u, v, dearest
         self.steer(0, count)
-        noise = rounding_gain(self.book.phase_bits) * np.mean(abs(p.steering[:, :count]) ** 2, 0)
+        noise = self.book.noise_gain * np.mean(abs(p.steering[:, :count]) ** 2, 0)
         self._exact = self.book.limit[:count] = np.sqrt(gain)
         self._free = np.sqrt(
             np.maximum(gain - promised * (0.03 * gain + noise), _LEAST_LEFT * gain)
@@ -166,6 +170,12 @@ class ProbeTables:
 
     def new_codes(self) -> NDArray[np.uint16]:
         return np.zeros((self.array.elements, self._form[0]), np.uint16)
+
+    def _set_book(self, book: CodeBook, length: int, bits: int) -> None:
+        codes.set_form(book, self.array, length, bits)
+        book.noise_gain, book.last_members = rounding_gain(bits), aligned(self._rows, dtype=int)
+        book.last, book.last_count = aligned(self._rows * book.width), 0
+        book.last_pulses = aligned(MAX_TARGETS, book.width)
 
     @staticmethod
     def _width(code_width: int) -> int:

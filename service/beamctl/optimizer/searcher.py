@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,15 @@ from beamctl.optimizer.timer import Timer
 
 #: Told the masks visited, their number, and the best cost so far.
 Progress = Callable[[int, int, float], None]
+
+
+class Coded(NamedTuple):
+    """Codes, with their cost and the beams' gains in dB, on air."""
+
+    design: Design  # the one asked for, or a plain one whose codes are better
+    codes: NDArray[np.uint16]
+    cost: float
+    gain_db: tuple[float, ...]
 
 
 class Searcher(ABC):
@@ -57,22 +66,17 @@ class Searcher(ABC):
 
     @abstractmethod
     def codes_s(self) -> float:
-        """The time beyond which the codes gain little."""
+        """How much of the timer's budget to keep for the codes of the present goal."""
 
     def rare_calls(self, codes: bool) -> list[tuple[Any, ...]]:
         """The kernels that a small problem does not reach, each followed by arguments of the right
         types. They are loaded with the rest, so that none is compiled inside a budget."""
         return []
 
-    def codes_share(self) -> float:
-        """The most of a budget that the codes may have."""
-        return 0.6
-
     @abstractmethod
-    def synthesise(
-        self, design: Design, until_s: float
-    ) -> tuple[NDArray[np.uint16], float, tuple[float, ...]]:
-        """Codes for any design of the goal, with their cost and the beams' gains in dB, on air."""
+    def synthesise(self, design: Design, until_s: float) -> Coded:
+        """Codes for any design of the goal. For one just searched for, they are no worse than
+        those of the plain designs: time-shared steering, and the last design steered."""
 
     @abstractmethod
     def holds_limits(self, design: Design) -> bool:
@@ -81,13 +85,6 @@ class Searcher(ABC):
     @abstractmethod
     def tighten(self, by_db: float) -> None:
         """Hold the quiet sectors this much further under their limits from now on."""
-
-    def fall_back(
-        self, design: Design, codes: NDArray[np.uint16], cost: float
-    ) -> tuple[Design, NDArray[np.uint16], float, tuple[float, ...]] | None:
-        """Told the codes just made for a design just searched for. If a plain design's codes cost
-        less, returns that design, and what `synthesise` would."""
-        return None
 
 
 def new_searcher(array: Array, options: Options, timer: Timer) -> Searcher:

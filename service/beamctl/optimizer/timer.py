@@ -1,13 +1,10 @@
 """Python's side of the kernels' clock."""
 
+import select
 import time
 
-import numpy as np
-
 from beamctl.optimizer.budget import Budget
-from beamctl.optimizer.kernels.clock import MAX_WAKE_FDS, Clock, start_clock
-
-_NO_FDS = np.zeros(0, np.int64)
+from beamctl.optimizer.kernels.clock import MAX_WAKE_FDS, Clock
 
 
 class Timer:
@@ -17,11 +14,17 @@ class Timer:
         self.clock, self.repeatable, self._started_s = Clock(), False, 0.0
 
     def start(self, budget: Budget) -> None:
-        if len(budget.wake_fds) > MAX_WAKE_FDS:
+        clock, fds = self.clock, budget.wake_fds
+        if len(fds) > MAX_WAKE_FDS:
             raise ValueError(f"a budget takes at most {MAX_WAKE_FDS} wake descriptors")
-        fds = np.array(budget.wake_fds, np.int64) if budget.wake_fds else _NO_FDS
-        self.repeatable, self.budget_s = budget.repeatable, budget.seconds
-        self._started_s = start_clock(self.clock, budget.repeatable, fds)
+        for at, fd in enumerate(fds):
+            clock.wake[at] = fd | select.POLLIN << 32
+        self.repeatable = clock.repeatable = budget.repeatable
+        self.budget_s, clock.wake_count, clock.woken = budget.seconds, len(fds), False
+        clock.yields = bool(fds) and not budget.repeatable
+        clock.unread_s = clock.polled_s = 0.0
+        now_s = 0.0 if budget.repeatable else time.monotonic()
+        self._started_s = clock.started_s = clock.now_s = now_s
 
     @property
     def elapsed_s(self) -> float:

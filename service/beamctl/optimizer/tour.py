@@ -6,17 +6,31 @@ from beamctl.optimizer.kernels.tour import Tour
 from beamctl.optimizer.timer import Timer
 
 _SLICE_S = 0.2
+_LEAST_TRIES, _TRIES_PER_S = 100, 1e4
+
+
+def warm_patience(patience: int, budget_s: float) -> int:
+    """The fruitless tries after which a warm search gives up: more on a long budget.
+
+    It started near the best, so the design is worth more now than a little better later. The
+    search in idle time has the full `patience`.
+    """
+    return int(min(patience, max(_LEAST_TRIES, _TRIES_PER_S * budget_s)))
 
 
 def search_in_slices(
-    search: Callable[[bool, float], bool], timer: Timer, new_goal: bool, until_s: float
+    search: Callable[[bool, float, int], bool],
+    patience: int,
+    timer: Timer,
+    new_goal: bool,
+    until_s: float,
 ) -> bool:
-    """Call `search(new_goal, until_s)` until it stops improving (True), or the time is up."""
+    """Call `search(new_goal, until_s, patience)` until it stops improving (True), or time is up."""
     if until_s < 2 * _SLICE_S:
-        return search(new_goal, until_s)
+        return search(new_goal, until_s, patience)
     while True:
         slice_s = min(timer.elapsed_s + _SLICE_S * (5 if new_goal else 1), until_s)
-        if search(new_goal, slice_s):
+        if search(new_goal, slice_s, patience):
             return True
         if slice_s == until_s or timer.clock.woken:
             return False

@@ -6,11 +6,13 @@ from functools import cache
 from importlib import import_module
 
 import numba
+import numpy as np
 
 from beamctl.model.array import Array
 from beamctl.model.goal import Beam, Goal, QuietSector
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.kernels.cache import NotCached, cached_only
+from beamctl.optimizer.kernels.covariance import expand
 from beamctl.optimizer.objectives import OBJECTIVES
 from beamctl.optimizer.options import METHODS, Options
 from beamctl.optimizer.searcher import new_searcher
@@ -78,7 +80,8 @@ def load_kernels(*parts: str) -> None:
             if stage == "proof":
                 searcher.prove(2, math.inf, None)
             elif stage in ("codes", "limits"):
-                searcher.synthesise(searcher.search(2, math.inf), math.inf)
+                design = searcher.synthesise(searcher.search(2, math.inf), math.inf).design
+                expand(design.mask, design.shape, 1.0, 0.0, np.zeros((3, 3), complex))
             else:
                 searcher.search(2, math.inf)
             for kernel, *arguments in searcher.rare_calls(stage == "codes"):

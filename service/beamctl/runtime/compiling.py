@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import structlog
 
-from beamctl.optimizer.kernels.clock import start_clock
+from beamctl.optimizer.kernels.covariance import expand
 from beamctl.optimizer.kernels.jit import cache_directory
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.warmup import load_cached, parts_for
@@ -25,7 +25,7 @@ def fill_cache(options: Options) -> None:
     if (reason := load_cached(*parts)) is None:
         return
     log = structlog.get_logger()
-    if cache_directory(start_clock) is None:
+    if cache_directory(expand) is None:
         log.warning("compiling the solver, as at every start: set a writable NUMBA_CACHE_DIR")
         return
     log.info("compiling the solver; `beamctl compile` does this beforehand", reason=reason)

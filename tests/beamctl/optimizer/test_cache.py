@@ -11,7 +11,7 @@ from numba.core.codegen import JITCPUCodegen
 
 from beamctl.optimizer import kernels
 from beamctl.optimizer.kernels import cache
-from beamctl.optimizer.kernels.clock import start_clock
+from beamctl.optimizer.kernels.covariance import expand
 from beamctl.optimizer.kernels.jit import cache_directory
 from beamctl.optimizer.warmup import load_kernels
 
@@ -90,18 +90,18 @@ def test_the_service_has_a_child_mend_its_cache(tmp_path):
     script = """
 import shutil, sys
 from pathlib import Path
-from beamctl.optimizer.kernels.clock import start_clock
+from beamctl.optimizer.kernels.covariance import expand
 from beamctl.optimizer.kernels.jit import cache_directory
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.warmup import load_cached
 from beamctl.runtime.compiling import fill_cache
-here = shutil.copytree(sys.argv[1], cache_directory(start_clock), dirs_exist_ok=True)
-for file in Path(here).glob("*start_clock*.nbc"):
+here = shutil.copytree(sys.argv[1], cache_directory(expand), dirs_exist_ok=True)
+for file in Path(here).glob("*expand*.nbc"):
     file.write_bytes(file.read_bytes()[:100])
 fill_cache(Options(2))
 assert load_cached("search", "codes") is None
 """
     load_kernels("search", "codes")
-    command = [sys.executable, "-c", script, cache_directory(start_clock)]
+    command = [sys.executable, "-c", script, cache_directory(expand)]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     assert b"damaged" in subprocess.check_output(command, env=environment)

@@ -12,6 +12,7 @@ from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.engine import Engine
 from beamctl.optimizer.options import Options
 from support import oracle
+from support.stalls import stall_before
 
 
 def steering(xy, azimuths_deg):
@@ -26,17 +27,6 @@ def time_shared(xy, mask, azimuths_deg):
     """`R`, and codes of 60 samples and 6 bits."""
     a = mask[:, None] * steering(xy, azimuths_deg)
     return a / np.sqrt(a.size), mask[:, None] * rounded(a) / np.sqrt(a.size)
-
-
-def stall_before(monkeypatch, engine, stage):
-    """The clock counts work, and jumps by a second as the engine enters this stage."""
-    run = getattr(engine.searcher, stage)
-
-    def stalled(*arguments):
-        engine.timer.clock.now_s += 1
-        return run(*arguments)
-
-    monkeypatch.setattr(engine.searcher, stage, stalled)
 
 
 @pytest.mark.parametrize("stall", [None, "search", "_finish", "synthesise"])

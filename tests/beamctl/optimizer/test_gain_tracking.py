@@ -11,7 +11,8 @@ from beamctl.model.goal import Beam, Goal, QuietSector
 from beamctl.optimizer.budget import Budget
 from beamctl.optimizer.engine import Engine
 from beamctl.optimizer.options import Options
-from support import gains
+from support import gains, oracle
+from support.stalls import stall_before
 
 LINE = gains.grid(15)
 TRACK = [(-50 + 0.9 * k, 5 * np.sin(k / 5), 55 - 0.3 * k) for k in range(30)]
@@ -97,6 +98,48 @@ def test_no_budget_is_too_short_to_steer_the_last_design(elements, rows, active)
     steered = last * np.exp(2j * np.pi * 0.2 * xy[:, :1])
     codes = plan(planner, after, 1e-6)[1].samples
     assert gains.weakest_db(codes, xy, after) > gains.weakest_db(steered, xy, after) - 0.05
+
+
+@pytest.mark.parametrize("stage", ["search", "_settle", "synthesise"])
+@pytest.mark.parametrize(("elements", "rows", "active"), [(15, 1, 10), (256, 16, 128)])
+def test_no_stall_takes_the_codes_under_the_floor(monkeypatch, elements, rows, active, stage):
+    xy, random = gains.grid(elements, rows), np.random.default_rng(elements)
+    planner, last = engine(elements, rows, active, switch_gain=0.05), None
+    stall_before(monkeypatch, planner, stage)
+    rim_db = 0.2 * (rows > 1)  # the solver watches eight points on the rim of a cone
+    central = np.argsort(np.hypot(*(xy - xy.mean(axis=0)).T).round(9), kind="stable")[:active]
+    for update in range(40):
+        if update % 4 == 0:
+            sines, last = random.uniform(-0.6, 0.6, random.integers(1, 6)), None
+        sines = sines + (shift := random.normal(0, 0.03))
+        targets = np.degrees(np.arcsin(sines))
+        design, codes = plan(planner, targets, 10 ** random.uniform(-2, 0.7))
+        sent = codes.samples
+        shared = gains.steering(xy, targets) * np.isin(np.arange(elements), central)[:, None]
+        reached_db = gains.weakest_db(sent, xy, targets)
+        assert reached_db == pytest.approx(-10 * np.log10(codes.cost), abs=0.05 + rim_db)
+        assert np.array_equal(design.mask, codes.mask)
+        oracle.assert_feasible(design, active)
+        assert design.cost == pytest.approx(
+            design.problem.evaluate(design.covariance)[0], rel=0.01 + rim_db / 4
+        )
+        whole_db = 10 * np.log10(64 // sines.size * sines.size / 64)  # a share in whole samples
+        assert reached_db > gains.weakest_db(shared, xy, targets) + whole_db - 0.03
+        if last is not None:
+            steered = last * np.exp(2j * np.pi * shift * xy[:, :1])
+            assert reached_db > gains.weakest_db(steered, xy, targets) - 0.1 - rim_db  # whole steps
+        last = sent
+
+
+def test_a_large_grid_keeps_up_with_its_targets_in_a_third_of_a_millisecond():
+    planner, xy, losses = engine(256, 16, 128), gains.grid(256, 16), []
+    for step, azimuths in enumerate(TRACK):
+        targets = [(az, 20 * np.sin(az / 15)) for az in azimuths]
+        sent = plan(planner, targets, 0.3)[1].samples
+        if step % 6 == 5:
+            best = plan(engine(256, 16, 128), targets, 20)[0]
+            losses.append(-10 * np.log10(best.cost) - gains.weakest_db(sent, xy, targets))
+    assert np.mean(losses) < 0.15
 
 
 def test_the_idle_search_improves_a_hurried_design():

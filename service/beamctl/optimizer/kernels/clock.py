@@ -1,6 +1,5 @@
 """The deadline inside a kernel: the monotonic clock, or a count of the work done."""
 
-import select
 import time
 from collections.abc import Callable
 from typing import Any, cast
@@ -9,14 +8,18 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from beamctl.optimizer.kernels.jit import entry, inline, kernel
+from beamctl.optimizer.kernels.jit import inline, kernel
 from beamctl.optimizer.kernels.struct import Ints, Struct, aligned
 
 MAX_WAKE_FDS = 8
 READ_EVERY_S = 3e-6  # the clock costs about 0.1 µs to read, and a poll a few times that
 POLL_EVERY_S = 15e-6
+LEAST_SEARCH_S, LEAST_SETTLING_S, LEAST_CODES_S = 80e-6, 30e-6, 100e-6  # see `run_until`
+_LONGEST_YIELD_S = (
+    1e-3  # beyond it, the core is shared with more than a thread that passes messages
+)
 _SLIVER = 0.05
-_MONOTONIC, _POLLIN = time.CLOCK_MONOTONIC, select.POLLIN
+_MONOTONIC = time.CLOCK_MONOTONIC
 
 
 class Clock(Struct):
@@ -24,6 +27,7 @@ class Clock(Struct):
 
     repeatable: bool  # time is the sum of the steps' nominal durations
     woken: bool  # a wake descriptor became readable
+    yields: bool  # to any thread that waits for this core
     started_s: float
     now_s: float
     deadline_s: float
@@ -40,7 +44,7 @@ class Clock(Struct):
 
 
 def _libc(name: str, order: tuple[int, ...]) -> Callable[[Ints, int], int]:
-    """Bind a C function of an array, an integer and zero, passed in the given order."""
+    """Bind a C function of an array, an integer and zero, of which `order` picks some."""
 
     def typed(_typing: Any, array: Any, number: Any) -> Any:
         def emit(_context: Any, b: Any, _signature: Any, args: Any) -> Any:
@@ -54,6 +58,7 @@ def _libc(name: str, order: tuple[int, ...]) -> Callable[[Ints, int], int]:
 
 
 _clock_gettime = _libc("clock_gettime", (1, 0))
+_sched_yield = _libc("sched_yield", ())
 _poll = _libc("poll", (0, 1, 2))
 
 
@@ -80,6 +85,9 @@ def tick(c: Clock, nominal_s: float) -> None:
     if c.wake_count and c.now_s - c.polled_s > POLL_EVERY_S:
         c.polled_s = c.now_s
         c.woken = c.woken or _poll(c.wake, c.wake_count) != 0
+        if c.yields:
+            _sched_yield(c.wake, 0)
+            c.yields = _monotonic_s(c) - c.now_s < _LONGEST_YIELD_S
 
 
 @inline
@@ -89,18 +97,20 @@ def expired(c: Clock) -> bool:
 
 
 @kernel
-def run_until(c: Clock, until_s: float) -> None:
-    """Set the deadline, counted from `start_clock`."""
+def run_until(c: Clock, until_s: float, least_s: float) -> None:
+    """Set the deadline, counted from `started_s`. On the real clock it is at least `least_s` away:
+    Python may have taken all of a very short budget, and a little more time then gains much."""
     c.deadline_s, c.step_s = c.started_s + until_s, 0.0
     if not c.repeatable:
         c.now_s = _monotonic_s(c)
+        c.deadline_s = max(c.deadline_s, c.now_s + least_s)
 
 
 @kernel
-def finish_by(c: Clock, until_s: float) -> None:
+def finish_by(c: Clock, until_s: float, least_s: float) -> None:
     """As `run_until`, for a stage that must not be skipped. If a stall has used up its time, it
     still gets a sliver: the design is late already, and should not be useless as well."""
-    run_until(c, until_s)
+    run_until(c, until_s, least_s)
     c.deadline_s = max(c.deadline_s, c.now_s + _SLIVER * until_s)
 
 
@@ -113,14 +123,3 @@ def allow(c: Clock, share: float, least_s: float) -> float:
         max((1 - share) * c.now_s + share * deadline_s, c.now_s + least_s), deadline_s
     )
     return deadline_s
-
-
-@entry
-def start_clock(c: Clock, repeatable: bool, wake_fds: Ints) -> float:
-    c.repeatable, c.woken = repeatable, False
-    c.started_s = c.now_s = 0.0 if repeatable else _monotonic_s(c)
-    c.unread_s = c.polled_s = 0.0
-    c.wake_count = len(wake_fds)
-    for k in range(len(wake_fds)):
-        c.wake[k] = wake_fds[k] | _POLLIN << 32
-    return c.started_s

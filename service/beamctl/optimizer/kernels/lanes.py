@@ -173,6 +173,24 @@ def _unit(_typing: Any, x: Any) -> Any:
     return _LANES(_LANES), emit
 
 
+def _power(_typing: Any, x: Any) -> Any:
+    def emit(_context: Any, b: Any, _signature: Any, args: Any) -> Any:
+        square = b.fadd(*_parts(b, _partwise("fmul")(b, args[0], args[0])), flags=_FUSE)
+        return _join(b, square, square)
+
+    return _LANES(_LANES), emit
+
+
+def _clip(_typing: Any, x: Any) -> Any:
+    def emit(_context: Any, b: Any, _signature: Any, args: Any) -> Any:
+        parts = list(_parts(b, args[0]))
+        for test, end in ((">", _splat(b, _DOUBLE(0))), ("<", _splat(b, _DOUBLE(1)))):
+            parts = [b.select(b.fcmp_ordered(test, part, end), part, end) for part in parts]
+        return _join(b, *parts)
+
+    return _LANES(_LANES), emit
+
+
 def _total(_typing: Any, x: Any) -> Any:
     def emit(context: Any, b: Any, _signature: Any, args: Any) -> Any:
         real, imag = _parts(b, args[0])
@@ -193,6 +211,10 @@ times_j = cast(Callable[[Lanes], Lanes], intrinsic(_times_j))
 real = cast(Callable[[Lanes], Lanes], intrinsic(_real))
 #: `x / |x|` in each lane; zero stays zero.
 unit = cast(Callable[[Lanes], Lanes], intrinsic(_unit))
+#: `|x|²` in both parts of each lane.
+power = cast(Callable[[Lanes], Lanes], intrinsic(_power))
+#: Each part, held between 0 and 1.
+clip = cast(Callable[[Lanes], Lanes], intrinsic(_clip))
 #: The sum of the lanes.
 total = cast(Callable[[Lanes], complex], intrinsic(_total))
 #: Real part times real part, and imaginary times imaginary: the terms of a real inner product.

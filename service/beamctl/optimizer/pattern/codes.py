@@ -5,35 +5,37 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from beamctl.model.array import code_phasors
 from beamctl.model.results import Design
+from beamctl.optimizer.codes import set_basis, set_form, set_repeats
+from beamctl.optimizer.kernels.codes import COARSE_BITS
 from beamctl.optimizer.kernels.factor import row_width
 from beamctl.optimizer.kernels.pattern.factor import take_shape
 from beamctl.optimizer.kernels.pattern.finish import take_slot
 from beamctl.optimizer.kernels.pattern.pool import Pool
 from beamctl.optimizer.kernels.pattern.state import MAX_COLUMNS
-from beamctl.optimizer.kernels.pattern.synthesis import COARSE_BITS, Codes, synthesise
+from beamctl.optimizer.kernels.pattern.synthesis import Codes, synthesise
 from beamctl.optimizer.kernels.struct import aligned
 from beamctl.optimizer.pattern.tables import Tables
-from beamctl.optimizer.sequences import in_lanes, orthogonal
+from beamctl.optimizer.sequences import orthogonal
 
 
 class Synthesiser:
-    """Makes codes of one length and resolution. Costs are in the kernels' units."""
+    """Designs `length` samples of one resolution, and repeats them to `sent_length`.
 
-    def __init__(self, tables: Tables, length: int, phase_bits: int) -> None:
-        self._tables, self._length, self._phase_bits = tables, length, phase_bits
+    Costs are in the kernels' units.
+    """
+
+    def __init__(self, tables: Tables, length: int, phase_bits: int, sent_length: int) -> None:
+        self._tables, self.length, self._phase_bits = tables, length, phase_bits
         elements = tables.array.elements
         columns = row_width(max(elements + 1, MAX_COLUMNS)) // 2
         tables.reserve(max(length, columns))
-        self._scratch = np.zeros((elements, length), np.uint16)
+        self._scratch = np.zeros((elements, sent_length), np.uint16)
         self.codes = codes = Codes()
-        codes.length, codes.width, codes.phase_bits = length, row_width(length), phase_bits
-        codes.phasors = code_phasors(phase_bits)
-        codes.leftover = tables.array.leftover_steps(phase_bits)
-        codes.leftover_phasor = np.exp(2j * np.pi / 2**phase_bits * codes.leftover)
-        codes.basis, codes.fitted = aligned(2, columns, codes.width)
-        codes.basis[:] = in_lanes(orthogonal(columns, length))
+        set_form(codes, tables.array, length, phase_bits)
+        set_basis(codes, orthogonal(columns, length))
+        set_repeats(codes, np.random.default_rng(1).random(sent_length))
+        codes.fitted = aligned(columns, codes.width)
         codes.source = aligned(elements * row_width(columns))
         codes.turn = aligned(elements, dtype=complex)
         self.wanted_s = cache(self._wanted_s)
@@ -59,7 +61,7 @@ class Synthesiser:
             pattern_ns = min(count / 2, max(16, 2.5 * fit.fft_points / count))
         else:
             pattern_ns = 1.5 * count
-        return steps * 1e-9 * count * self._length * (16 + pattern_ns)
+        return steps * 1e-9 * count * self.length * (16 + pattern_ns)
 
     def cold_cost(self, pool: Pool, slot: int, floor: float, until_s: float) -> float:
         """The cost of codes for one of the pool's masks, started cold."""

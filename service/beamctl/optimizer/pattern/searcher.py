@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from beamctl.model.array import Array
 from beamctl.model.problem import Problem
 from beamctl.model.results import Design
+from beamctl.optimizer.codes import Haste, designed_length
 from beamctl.optimizer.hysteresis import Hysteresis
+from beamctl.optimizer.kernels.codes import COARSE_BITS
 from beamctl.optimizer.kernels.pattern.certificate import proved_bound
 from beamctl.optimizer.kernels.pattern.finish import (
     best_rival,
@@ -18,9 +20,8 @@ from beamctl.optimizer.kernels.pattern.finish import (
     put_on_air,
     take_mask,
 )
-from beamctl.optimizer.kernels.pattern.floor import hold_codes_floor
+from beamctl.optimizer.kernels.pattern.floor import STEERED, hold_codes_floor
 from beamctl.optimizer.kernels.pattern.scene import sum_goal
-from beamctl.optimizer.kernels.pattern.synthesis import COARSE_BITS
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.pattern.codes import Synthesiser
 from beamctl.optimizer.pattern.limits import Limiter, has_limits
@@ -28,7 +29,7 @@ from beamctl.optimizer.pattern.ranking import MOST_BITS, CodeRanking
 from beamctl.optimizer.pattern.scout import Scout
 from beamctl.optimizer.pattern.selection import Selection
 from beamctl.optimizer.pattern.tables import Tables
-from beamctl.optimizer.searcher import Progress, Searcher
+from beamctl.optimizer.searcher import Coded, Progress, Searcher
 from beamctl.optimizer.timer import Timer
 
 # Duality gaps to settle a covariance to. Its true error is about the square of the gap.
@@ -36,7 +37,8 @@ _QUICK_GAP = 2e-2
 _TIGHT_GAP = 2e-4
 _PROMISED_GAP = 1e-3  # between the exact method's bound and its cost
 _CLEAR_LEAD = 0.1  # of a mask, beyond what the noise of a tracker gives
-_CODES_SHARE, _FEW_ELEMENTS = 0.65, 20
+_CODES_SHARE = 0.65  # of the budget, at most
+_FEW_ELEMENTS, _FEW_SHARE, _HASTY_FEW_SHARE = 20, 0.35, 0.2
 _MOST_SELECTIONS = 24  # counts whose searches are remembered
 _SETTLING_SHARE = 0.1  # of the time, kept back from the search
 
@@ -58,8 +60,11 @@ class PatternSearcher(Searcher):
     def configure(self, options: Options) -> None:
         self._options, form = options, (int(options.length), int(options.phase_bits))
         if form != self._code_form:
-            self._code_form, self._synthesiser = form, Synthesiser(self._tables, *form)
-            self._last_codes = None
+            (length, bits), self._code_form, self._last_codes = form, form, None
+            self._synthesiser = self._hasty = Synthesiser(self._tables, length, bits, length)
+            if (designed := designed_length(length, bits)) < length:
+                self._hasty = Synthesiser(self._tables, designed, bits, length)
+            self._used = self._synthesiser  # for the last codes
             coarse = options.phase_bits <= MOST_BITS
             self._ranking = CodeRanking(self._tables, self._synthesiser) if coarse else None
         self._asked = self.selection(options.active)
@@ -70,10 +75,10 @@ class PatternSearcher(Searcher):
         self._tables.restart(seed)
         self._hysteresis, self._seed, self._last_codes = Hysteresis(_CLEAR_LEAD), seed, None
         if self._made_codes or self._ranking:
-            self._synthesiser.forget()
+            self._used.forget()
         if self._ranking:
             self._ranking.forget()
-        self._made_codes = False
+        self._made_codes, self._haste = False, Haste()
 
     def selection(self, count: int) -> Selection:
         """The search among masks of `count` elements. The least recently used is given up."""
@@ -91,6 +96,7 @@ class PatternSearcher(Searcher):
         self._unit = self.array.power / self.array.elements * (1 - self._floor)
         self._tables.set_goal(problem)
         self._searched, self._limited = None, has_limits(problem.goal, self._options)
+        self._in_haste = False
 
     def search(self, count: int, until_s: float) -> Design:
         if self._options.mask is not None:
@@ -134,55 +140,45 @@ class PatternSearcher(Searcher):
         return solve_covariance(design.problem, design.mask, solver=solver)
 
     def codes_s(self) -> float:
-        return self._synthesiser.wanted_s(self._options.active) * (10 if self._limited else 1)
-
-    def codes_share(self) -> float:
         """Fine codes for a few elements need little, and the search can use the rest."""
-        options = self._options
+        options, budget_s = self._options, self.timer.budget_s
+        wanted_s = self._synthesiser.wanted_s(options.active)
+        if self._limited:
+            return min(10 * wanted_s, _CODES_SHARE * budget_s)
         few = self.array.elements <= _FEW_ELEMENTS and options.phase_bits > COARSE_BITS
-        return 0.35 if few and not self._limited else _CODES_SHARE
+        share = _FEW_SHARE if few else _CODES_SHARE
+        if self._hasty is not self._synthesiser and self._problem.goal.beams and not self._floor:
+            self._in_haste = self._haste.decide(wanted_s, share * budget_s / 2)
+        if self._in_haste:
+            wanted_s, share = (
+                self._hasty.wanted_s(options.active),
+                _HASTY_FEW_SHARE if few else share,
+            )
+        return min(wanted_s, share * budget_s)
 
-    def synthesise(
-        self, design: Design, until_s: float
-    ) -> tuple[NDArray[np.uint16], float, tuple[float, ...]]:
-        goal, options = self._problem.goal, self._options
+    def synthesise(self, design: Design, until_s: float) -> Coded:
+        goal, options, limited = self._problem.goal, self._options, self._limited
         if not self._made_codes:
             self._limiter.tables.forget(self._seed)
-        limited, self._made_codes = self._limited, True
-        free_s = self.timer.share_s(until_s, 0.15) if limited else until_s
+        hasty = self._in_haste and design.shape.shape[1] <= self._hasty.length
+        synthesiser, self._made_codes = self._hasty if hasty else self._synthesiser, True
+        if synthesiser is not self._used:
+            self._used.forget()
+            self._used = synthesiser
         if self._searched and self._searched.floor.turned:
-            self._synthesiser.turn_by(self._searched.floor.turn)
-        codes, cost = self._synthesiser.synthesise(design, free_s)
+            synthesiser.turn_by(self._searched.floor.turn)
+        free_s = self.timer.share_s(until_s, 0.15) if limited else until_s
+        codes, cost = synthesiser.synthesise(design, free_s)
         if limited:
             cost = self._limiter.hold(goal, options, until_s, codes)
-        return codes, cost * (self.array.power / self.array.elements) ** 2, self._gains_db()
+        scale = (self.array.power / self.array.elements) ** 2
+        return self._hold_floor(Coded(design, codes, cost * scale, self._gains_db()))
 
     def holds_limits(self, design: Design) -> bool:
         return not self._problem.goal.promises
 
     def tighten(self, by_db: float) -> None:
         self._limiter.tables.tighten(by_db)
-
-    def fall_back(
-        self, design: Design, codes: NDArray[np.uint16], cost: float
-    ) -> tuple[Design, NDArray[np.uint16], float, tuple[float, ...]] | None:
-        last, self._last_codes = self._last_codes, None
-        selection, fit, scale = self._searched, self._tables.fit, self._unit**2
-        if selection is None or self._floor or selection.count != np.count_nonzero(design.mask):
-            return None
-        if self._limited:  # plain codes keep none
-            return None
-        if last is None or last[0] is not selection or last[1].shape != codes.shape:
-            last, selection.floor.has_codes = (selection, codes), False
-        plain, book = np.zeros(codes.shape, np.uint16), self._synthesiser.codes
-        slot, cost = hold_codes_floor(fit, selection.pool, book, cost / scale, last[1], plain)
-        self._last_codes = selection, codes if slot < 0 else plain
-        if slot < 0:
-            return None
-        gains_db = self._gains_db()
-        if not all(design.mask[selection.floor.members[slot, : selection.count]].tolist()):
-            design = self._design(*finish_plain(fit, selection.pool, slot)[:3], "budget")
-        return design, plain, cost * scale, gains_db
 
     def rare_calls(self, codes: bool) -> list[tuple[Any, ...]]:
         fit = self._tables.fit
@@ -191,6 +187,29 @@ class PatternSearcher(Searcher):
         pool, levels = self.selection(self._options.active).pool, np.zeros((2, 2), np.uint16)
         floor = hold_codes_floor, fit, pool, self._synthesiser.codes, 0.0, levels, levels
         return [floor, (finish_plain, fit, pool, 0)]
+
+    def _hold_floor(self, coded: Coded) -> Coded:
+        """The codes of a plain design, if they cost less. Those keep no limit and no floor."""
+        (design, codes, cost, _), last, self._last_codes = coded, self._last_codes, None
+        selection, fit, scale = self._searched, self._tables.fit, self._unit**2
+        if selection is None or self._floor or self._limited or not self._options.compiled:
+            return coded
+        if selection.count != design.mask.tolist().count(1):
+            return coded
+        floor, form = selection.floor, self._synthesiser.codes
+        if last is None or last[0] is not selection:
+            last, floor.designed_length = (selection, codes), 0
+        plain = np.zeros(codes.shape, np.uint16)
+        slot, cost = hold_codes_floor(fit, selection.pool, form, cost / scale, last[1], plain)
+        self._last_codes = selection, codes if slot < 0 else plain
+        if slot != STEERED:
+            floor.designed_length = self._used.length if slot < 0 else form.length
+        if slot < 0:
+            return coded
+        gains_db = self._gains_db()
+        if not all(design.mask[floor.members[slot, : selection.count]].tolist()):
+            design = self._design(*finish_plain(fit, selection.pool, slot)[:3], "budget")
+        return Coded(design, plain, cost * scale, gains_db)
 
     def _solve_fixed(self, until_s: float, gap: float, stop: str) -> Design:
         take_mask(self._tables.fit, self._asked.pool, int(self._options.seed))

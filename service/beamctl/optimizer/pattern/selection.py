@@ -17,7 +17,7 @@ from beamctl.optimizer.kernels.struct import aligned
 from beamctl.optimizer.kernels.tour import Tour
 from beamctl.optimizer.pattern.tables import Tables
 from beamctl.optimizer.searcher import Progress
-from beamctl.optimizer.tour import search_in_slices, visit_masks
+from beamctl.optimizer.tour import search_in_slices, visit_masks, warm_patience
 
 
 class Selection:
@@ -28,7 +28,7 @@ class Selection:
         usable = len(array.usable)
         self.masks = math.comb(usable, count)
         # Each mask in the pool is solved again for a new goal, which a large array cannot afford.
-        size = min(max(320 // usable, 8), 20)
+        size = min(max(480 // usable, 8), 32)
         patience = min(max(self.masks, 3000), 10_000) if usable <= 32 else 1500
         self._patience = min(patience, RESTART_WORK * (self.masks - 1))
         self.pool = pool = Pool()
@@ -80,11 +80,10 @@ class Selection:
 
     def search(self, new_goal: bool, until_s: float) -> bool:
         """Look for a better mask. True if the search stopped because it no longer improves."""
-
-        def run(new_goal: bool, until_s: float) -> bool:
-            return search(self._tables.fit, self.pool, new_goal, until_s, self._patience)
-
-        return search_in_slices(run, self.timer, new_goal, until_s)
+        run, patience = partial(search, self._tables.fit, self.pool), self._patience
+        if new_goal and self.is_warm:
+            patience = warm_patience(patience, self.timer.budget_s)
+        return search_in_slices(run, patience, self.timer, new_goal, until_s)
 
     def prove(self, until_s: float, progress: Progress | None) -> tuple[float, str]:
         """Visit every mask. Returns a bound over all of them, and why it stopped.

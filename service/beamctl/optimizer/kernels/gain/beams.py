@@ -82,7 +82,7 @@ def _lay(g: Search, u: float, v: float, reach: float, span: float, at: int) -> i
         around = math.ceil(
             math.tau * off.imag * span / (_RIM_STEP if ring == rings else _RING_STEP)
         )
-        around = max(around, 6) if ring else 1
+        around = max(around, 8) if ring else 1
         for k in range(around if at >= 0 else 0):
             side = off.imag * turn((k + 0.5 * ring) / around)  # to the right, and up
             p.u[at + count + k] = off.real * u + (side.real * ahead - side.imag * u * v) / level

@@ -28,7 +28,7 @@ GAP = 7e-4  # each mask is proved to reach no more than this far above the best
 def enumerate_masks(g: Search, tour: Tour, until_s: float, matrix: Complexes) -> bool:
     """Go on with the tour; True once it is complete. A given mask is a tour of one."""
     p = g.probes
-    run_until(p.clock, until_s)
+    run_until(p.clock, until_s, 0.0)
     while not expired(p.clock):
         own = 0
         for i in range(p.count):

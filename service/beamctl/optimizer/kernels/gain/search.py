@@ -8,20 +8,15 @@ whether it wins.
 
 import math
 
-from beamctl.optimizer.kernels.clock import allow, expired, finish_by, run_until
+from beamctl.optimizer.kernels.clock import LEAST_SEARCH_S, allow, expired, run_until
 from beamctl.optimizer.kernels.factor import (
     POINT,
     TRIAL,
-    entry_at,
-    get,
     random,
 )
 from beamctl.optimizer.kernels.gain.beams import (
-    follow_lift,
     prepare,
     set_bounds,
-    spread_share,
-    write_figures,
 )
 from beamctl.optimizer.kernels.gain.proposal import (
     own_drives,
@@ -30,9 +25,10 @@ from beamctl.optimizer.kernels.gain.proposal import (
     select,
     share_prices,
 )
+from beamctl.optimizer.kernels.gain.screen import screen
+from beamctl.optimizer.kernels.gain.settling import polish_to_ambition
 from beamctl.optimizer.kernels.gain.starts import (
-    FEW_ELEMENTS,
-    mean_sines,
+    can_screen,
     propose,
     shape_start,
     start_afresh,
@@ -41,14 +37,12 @@ from beamctl.optimizer.kernels.gain.starts import (
 )
 from beamctl.optimizer.kernels.gain.state import (
     ASIDE,
-    FAR_OVER,
     ON_AIR,
     RIVAL,
     Search,
     best_score,
     code_score,
     is_new,
-    list_free,
     mask_key,
     offer,
     recall,
@@ -56,14 +50,12 @@ from beamctl.optimizer.kernels.gain.state import (
     was_seen,
 )
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
-from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, store
+from beamctl.optimizer.kernels.lanes import STRIDE, load, store
 from beamctl.optimizer.kernels.probing.polish import measure, normalise, polish, step_s
 from beamctl.optimizer.kernels.probing.probes import (
-    Probes,
     illuminate,
     is_limited,
 )
-from beamctl.optimizer.kernels.struct import Complexes, Ints
 
 _TOLERANCE = 3e-3  # of a candidate's merit; the mask that is chosen is settled further
 _PROGRESS = 1e-3  # a smaller rise in the best score does not renew the search's patience
@@ -74,6 +66,7 @@ _LEAD = 1.1  # a factor no further ahead of time-shared steering is not worth fo
 _HASTE_STEPS = 100  # with time for fewer, see `_begin_in_haste`
 _LEFT_BEHIND = 0.8  # of the last goal's lift
 _BATCH = 4
+_FEW_ELEMENTS = 40  # up to here, a polish is cheap, and single swaps are worth trying
 _FORGET_EVERY = 64  # fruitless tries: a good mask may have been dropped too soon
 _NEARLY_BEST = 0.96  # of the best lift at the centres
 
@@ -81,8 +74,17 @@ _NEARLY_BEST = 0.96  # of the best lift at the centres
 @entry
 def search(g: Search, new_goal: bool, until_s: float, patience: int) -> bool:
     """Search until the clock expires, or until `patience` tries in a row bring nothing (True)."""
+    converged = _search(g, new_goal, until_s, patience)
+    on_air, rival = g.score[ON_AIR], g.score[RIVAL]
+    g.lead = (rival - on_air) / abs(rival) if rival > on_air and rival else 0.0
+    g.rival_key = g.key[RIVAL]
+    return converged
+
+
+@kernel
+def _search(g: Search, new_goal: bool, until_s: float, patience: int) -> bool:
     p = g.probes
-    run_until(p.clock, until_s)
+    run_until(p.clock, until_s, LEAST_SEARCH_S * new_goal)
     if new_goal:
         _begin(g)
     else:  # the codes have had the probes since, and settling may have moved the demands
@@ -94,12 +96,12 @@ def search(g: Search, new_goal: bool, until_s: float, patience: int) -> bool:
     if g.hopeless or ((g.fixed or p.count == p.usable) and not g.static):
         return True
     swappable = not g.fixed and p.count < p.usable
-    few = p.usable <= FEW_ELEMENTS
+    few = p.usable <= _FEW_ELEMENTS
     while g.fruitless < patience:
         if expired(p.clock):
             return False
         best, g.fruitless, draw = best_score(g), g.fruitless + 1, random(p)
-        first = g.fruitless == 1
+        first = g.fruitless == 1 and not g.narrow
         if swappable and is_limited(p) and g.compact_tried < (3 if g.planar else 1):
             # The best masks under a hard limit are compact, which proposals seldom are.
             time_share_compactly(g, (g.compact_tried + 1) % 3 if g.planar else 0)
@@ -114,44 +116,6 @@ def search(g: Search, new_goal: bool, until_s: float, patience: int) -> bool:
         g.salt += g.fruitless % _FORGET_EVERY == 0
         g.fruitless = 0 if best_score(g) > best + _PROGRESS else g.fruitless
     return True
-
-
-@entry
-def settle(
-    g: Search, slot: int, until_s: float, tolerance: float, mask: Ints, shape: Complexes
-) -> tuple[float, float]:
-    """Put a slot's mask on air, polished further, and fill the zeroed `mask` and `shape`. Returns
-    the share of the power to spread, and the least gain over weight."""
-    p = g.probes
-    finish_by(p.clock, until_s)
-    recall(g, slot)
-    if slot != ON_AIR:
-        _take_nearer_image(g)
-    share = 1.0
-    measure(p, p.work[POINT])
-    if not g.hopeless:
-        if p.merit < g.plain_score - 1e-6 and not is_limited(p):
-            time_share_compactly(g, 0)
-        g.plain_score *= g.ambition
-        share = g.score[slot] / p.merit if min(p.merit, g.score[slot]) > 0 else 1.0
-        _polish_to_ambition(g, 40, tolerance)
-        g.plain_score /= g.ambition
-    remember(g, ON_AIR, -p.excess if p.excess > FAR_OVER else min(share, 1.0) * p.merit)
-    g.merit = p.merit
-    if slot != ON_AIR:
-        g.score[RIVAL], g.key[RIVAL] = -math.inf, 0
-    for k in range(p.lit_from, p.lit_to):
-        for b in range(0, p.width, STRIDE):
-            store(g.last_drive[k], b, -p.slope[k] * load(p.fields[k], b))
-    g.warm, mean = not g.hopeless, mean_sines(p)
-    g.mean_u, g.mean_v = mean.real, mean.imag
-    g.spread = spread_share(g, 1.0)
-    for i in range(p.count):
-        mask[p.members[i]] = 1
-        for column in range(shape.shape[1]):
-            shape[p.members[i], column] = get(p.work[POINT], entry_at(p, i, column))
-    illuminate(p, p.work[POINT], p.lit_to, p.lit_to + p.targets)
-    return g.spread, write_figures(g, g.spread)
 
 
 @kernel
@@ -171,11 +135,11 @@ def _begin(g: Search) -> None:
     if g.hopeless:
         remember(g, ON_AIR, 0.0)
         return
-    if g.warm and p.usable > FEW_ELEMENTS and not is_limited(p) and steps_left < _HASTE_STEPS:
+    if g.warm and p.usable > _FEW_ELEMENTS and not is_limited(p) and steps_left < _HASTE_STEPS:
         _begin_in_haste(g)
         return
     deadline_s = allow(p.clock, 1.0 if g.fixed else _ONE_MASK_SHARE, 0.0)
-    _polish_to_ambition(g, 16, _TOLERANCE if g.warm else 5 * _TOLERANCE)
+    polish_to_ambition(g, 16, _TOLERANCE if g.warm else 5 * _TOLERANCE)
     p.clock.deadline_s = deadline_s
     remember(g, ON_AIR, code_score(g))
     is_new(g, g.key[ON_AIR])
@@ -185,7 +149,7 @@ def _begin(g: Search) -> None:
         g.best_screen = min(g.best_screen, p.gain[k] / p.bound[k])
     if g.score[RIVAL] > -math.inf:
         recall(g, RIVAL)
-        _polish_briefly(p, g.score[ON_AIR] - 0.02, 0)
+        _polish_briefly(g, g.score[ON_AIR] - 0.02, 0)
         remember(g, RIVAL, code_score(g) if p.merit > g.score[ON_AIR] else p.merit)
         is_new(g, g.key[RIVAL])
     g.plain_score = -math.inf
@@ -198,8 +162,8 @@ def _begin(g: Search) -> None:
 
 @kernel
 def _begin_in_haste(g: Search) -> None:
-    """A large array has time for one new mask. If the targets have left the one in use behind,
-    a fresh proposal gets there sooner than following them does."""
+    """A large array has time for one new mask. A fresh proposal catches up with the targets sooner
+    than following them does."""
     p = g.probes
     measure(p, p.work[POINT])
     remember(g, ON_AIR, p.merit)
@@ -208,67 +172,50 @@ def _begin_in_haste(g: Search) -> None:
         return
     time_share_compactly(g, 0)
     g.plain_score = p.merit
-    if g.score[ON_AIR] < max(_LEFT_BEHIND, _LEAD * g.plain_score):
+    if g.narrow or g.score[ON_AIR] < max(_LEFT_BEHIND, _LEAD * g.plain_score):
         propose(g, False)
         _judge(g)
 
 
 @kernel
-def _polish_briefly(p: Probes, cutoff: float, least_steps: int) -> None:
+def _polish_briefly(g: Search, cutoff: float, least_steps: int) -> None:
+    p = g.probes
     deadline_s = allow(p.clock, _ONE_MASK_SHARE, least_steps * step_s(p))
     polish(p, 16 if is_limited(p) else 8, 30, _TOLERANCE, cutoff)
     p.clock.deadline_s = deadline_s
 
 
 @kernel
-def _polish_to_ambition(g: Search, rounds: int, tolerance: float) -> None:
-    """Polish, and move the demands to what is reached, until the lift is about 1."""
-    p = g.probes
-    measure(p, p.work[POINT])
-    for _ in range(12):
-        if not 0.7 < p.lift < 1.4 and p.excess < FAR_OVER:
-            follow_lift(g)
-        polish(p, rounds, 40, tolerance, -math.inf)
-        reached = abs(p.lift - 1) < (0.1 if g.proportional else tolerance)
-        if reached or p.excess > FAR_OVER:
-            return
-        if abs(follow_lift(g) - 1) < 0.1 * tolerance or expired(p.clock):
-            break
-        measure(p, p.work[POINT])
-    measure(p, p.work[POINT])
-
-
-@kernel
 def _try_proposals(g: Search) -> None:
-    """From random phases. Narrow beams are screened at their centres, which is much cheaper, and
-    only the best new mask of a batch goes further."""
+    """From random phases. Narrow beams are tried at their centres, which is much cheaper, and
+    only the best new mask of a batch goes further. A screen finds a good mask soonest, but then
+    the same ones again, so later batches often go without."""
     p, cutoff = g.probes, best_score(g)
-    if g.narrow:
-        bar = cutoff if is_limited(p) else max(cutoff, _NEARLY_BEST * g.best_screen)
-        deadline_s, found = allow(p.clock, 0.6, 0.0), False
-        for _ in range(1 if g.static else _BATCH):
-            random_drives(g)
-            promise = select(g, True, g.fixed, 1, bar)
-            g.best_screen = max(g.best_screen, promise)
-            if promise > bar and (g.static or not was_seen(g, mask_key(g))):
-                bar, found = promise, True
-                share_prices(g)
-                remember(g, ASIDE, promise)
-            if expired(p.clock):
-                break
-        p.clock.deadline_s = deadline_s
-        if not found:
-            return
-        recall(g, ASIDE)
-        if p.usable <= FEW_ELEMENTS:
-            _judge(g)
-            return
-        measure(p, p.work[POINT])
-        own_drives(g, 0.0)
-    else:
+    if not g.narrow:
         random_drives(g)
         share_prices(g)
-    if select(g, False, g.fixed, 1, cutoff) > cutoff:
+        if select(g, False, g.fixed, 1, cutoff) > cutoff:
+            _judge(g)
+        return
+    bar = cutoff if is_limited(p) else max(cutoff, _NEARLY_BEST * g.best_screen)
+    deadline_s, found = allow(p.clock, 0.6, 0.0), False
+    screened = can_screen(g) and (g.fruitless <= 2 or random(p) < 0.5)
+    for _ in range(1 if g.static or screened else _BATCH):
+        if screened:
+            screen(g)
+        else:
+            random_drives(g)
+        promise = select(g, True, g.fixed, 1, bar)
+        g.best_screen = max(g.best_screen, promise)
+        if promise > bar and (g.static or not was_seen(g, mask_key(g))):
+            bar, found = promise, True
+            share_prices(g)
+            remember(g, ASIDE, promise)
+        if expired(p.clock):
+            break
+    p.clock.deadline_s = deadline_s
+    if found:
+        recall(g, ASIDE)
         _judge(g)
 
 
@@ -287,7 +234,7 @@ def _try_following(g: Search, blur: float) -> None:
 def _judge(g: Search) -> None:
     if is_new(g, mask_key(g)) or g.static:
         shape_start(g)
-        _polish_briefly(g.probes, best_score(g), 15)
+        _polish_briefly(g, best_score(g), 15)
         offer(g, _PROGRESS)
 
 
@@ -315,22 +262,3 @@ def _try_swap(g: Search) -> None:
 @inline
 def _visits_rival(g: Search) -> bool:
     return bool(g.score[RIVAL] > -math.inf and random(g.probes) < 0.3)
-
-
-@kernel
-def _take_nearer_image(g: Search) -> None:
-    """A mask's image through the array's centre ties with it, with the conjugate factor. Take
-    whichever moves fewer switches."""
-    p, x, nearer = g.probes, g.probes.work[POINT], 0
-    if g.opposite[0] < 0 or not g.warm or p.most_correlation < 1:
-        return
-    for i in range(p.usable):
-        p.chosen[g.members[ON_AIR][i]] = i < p.count
-    for i in range(p.count):
-        nearer += p.chosen[g.opposite[p.members[i]]] - p.chosen[p.members[i]]
-    if nearer > 0:
-        for i in range(p.count):
-            p.members[i] = g.opposite[p.members[i]]
-        list_free(g)
-        for at in range(0, p.count * p.width, STRIDE):
-            store(x, at, conj(load(x, at)))

@@ -22,6 +22,7 @@ from beamctl.optimizer.kernels.gain.proposal import (
     share_prices,
     stir,
 )
+from beamctl.optimizer.kernels.gain.screen import screen
 from beamctl.optimizer.kernels.gain.state import (
     ON_AIR,
     RIVAL,
@@ -41,7 +42,6 @@ from beamctl.optimizer.kernels.probing.probes import (
 )
 
 _LEAST_STEPS = 4  # of a first proposal, however late it is
-FEW_ELEMENTS = 40  # up to here, a polish is cheap, and single swaps are worth trying
 
 
 @kernel
@@ -128,14 +128,23 @@ def _time_share(g: Search) -> None:
     measure(p, x)
 
 
+@inline
+def can_screen(g: Search) -> bool:
+    return g.narrow and g.probes.targets > 1 and g.probes.count < g.probes.usable and not g.fixed
+
+
 @kernel
 def propose(g: Search, keep_mask: bool) -> None:
     """One proposal from random phases, however late it is."""
-    random_drives(g)
+    screened = can_screen(g) and not keep_mask
+    if screened:
+        screen(g)
+    else:
+        random_drives(g)
     if g.narrow:
-        select(g, True, keep_mask, _LEAST_STEPS, -math.inf)
+        select(g, True, keep_mask, 1 if screened else _LEAST_STEPS, -math.inf)
     share_prices(g)
-    if not g.narrow or g.probes.usable > FEW_ELEMENTS:
+    if not g.narrow:
         select(g, False, keep_mask, 1, -math.inf)
 
 

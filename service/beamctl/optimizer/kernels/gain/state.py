@@ -65,14 +65,23 @@ class Search(Struct):
     target_gain_db: Floats
     polished: bool  # the codes needed a polish
 
+    # Of the codes that went on air last; see `floor`.
+    sent_length: int  # their designed samples; 0 if there are none
+    sent_members: Ints
+    sent_u: float
+    sent_v: float
+
     # The search.
     salt: int  # changes with the goal, which empties `seen`
     seen: Ints
     fruitless: int  # tries since the best score last rose
     compact_tried: int
+    lead: float  # the share of the cost that the rival would save
+    rival_key: int
     best_screen: float  # the highest lift at the beams' centres of any try
     strength: Floats  # scratch, as long as the array
     order: Ints
+    screen: FloatRows  # see `screen`
 
 
 @kernel

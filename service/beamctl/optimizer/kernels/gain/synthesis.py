@@ -8,7 +8,7 @@ and the phases polished. To spread a share `s` of the power, each code is then t
 
 import math
 
-from beamctl.optimizer.kernels.clock import expired, finish_by, tick
+from beamctl.optimizer.kernels.clock import LEAST_CODES_S, expired, finish_by, tick
 from beamctl.optimizer.kernels.factor import (
     DIRECTION,
     POINT,
@@ -33,13 +33,12 @@ from beamctl.optimizer.kernels.gain.state import ON_AIR, Search, recall
 from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, conj, load, store, total, unit, zero
 from beamctl.optimizer.kernels.probing.polish import measure, normalise, polish
-from beamctl.optimizer.kernels.probing.probes import Probes, is_limited, square
+from beamctl.optimizer.kernels.probing.probes import is_limited, square
 from beamctl.optimizer.kernels.probing.rounding import (
     CodeBook,
     carry_over,
     keep_phase,
     list_rows,
-    noise_gain,
     quantise,
     recall_pulses,
     rounding_s,
@@ -60,7 +59,7 @@ def synthesise(g: Search, c: CodeBook, until_s: float, out: Levels) -> float:
     ambition = g.ambition
     recall(g, ON_AIR)
     p.width, p.length, p.step_scale = c.width, c.length, c.step_scale
-    finish_by(p.clock, until_s)
+    finish_by(p.clock, until_s, LEAST_CODES_S)
     p.most_sidelobe = c.most_sidelobe
     for b in range(p.targets if c.most_sidelobe > 0 and not g.same_layout else 0):
         for lag in range(c.length):
@@ -100,7 +99,7 @@ def synthesise(g: Search, c: CodeBook, until_s: float, out: Levels) -> float:
         for at in range(0, p.count * g.width, STRIDE):
             store(g.coded, at, load(g.factor[ON_AIR], at))
     if g.spread > 0:
-        share = spread_share(g, 1 - noise_gain(c) - 0.01)
+        share = spread_share(g, 1 - c.noise_gain - 0.01)
         _spread(g, c, x, share)
         p.clock.deadline_s, p.most_sidelobe = free_s, sidelobe
         _hold_beams(g, share)
@@ -123,24 +122,16 @@ def _choose_start(g: Search, c: CodeBook, x: Floats, steady: bool) -> bool:
     measure(p, x)
     if g.hopeless or (steady and p.merit > g.merit - _CLOSE):
         return False
-    merit, carried = p.merit, False
+    merit = p.merit
     copy(p, x, kept)
-    if carry_over(p, c, x):
-        _steer_carried(g, x)
-        carried = p.merit > max(merit - 0.1, min(merit, g.plain_score))
-        if carried and p.merit >= g.plain_score:
-            return True
-        if carried:
-            merit = p.merit
-            copy(p, x, kept)
-    if merit < g.plain_score and c.length >= p.targets:
-        _take_turns(p, c, x)
-        measure(p, x)
-        if p.merit > merit:
-            return False
+    if not carry_over(p, c, x):
+        return False
+    _steer_carried(g, x)
+    if p.merit > max(merit - 0.1, min(merit, g.plain_score)):
+        return True
     copy(p, kept, x)
     measure(p, x)
-    return carried
+    return False
 
 
 @kernel
@@ -222,25 +213,6 @@ def _mix(g: Search, c: CodeBook, x: Floats) -> bool:
             store(x, i * p.width + b, modulus * unit(mixed))
     tick(p.clock, 1e-9 * p.count * (40 * columns + p.length * (1 if one_column else 1.5 * columns)))
     return one_column
-
-
-@kernel
-def _take_turns(p: Probes, c: CodeBook, x: Floats) -> None:
-    """Time-shared steering: each target in turn gets samples by its demand."""
-    asked = given = 0.0
-    for k in range(p.lit_to, p.lit_to + p.targets):
-        asked += p.bound[k]
-    start = 0
-    for k in range(p.lit_to, p.lit_to + p.targets):
-        given += p.bound[k]
-        stop = int(given / asked * c.length + 0.5)
-        for i in range(p.count):
-            a = p.steering[p.members[i]][k] + 1e-30
-            a *= 1 / math.sqrt(square(a) * c.length)
-            for sample in range(start, stop):
-                put(x, entry_at(p, i, sample), a * get(c.basis[0], entry_at(p, 0, sample)))
-        start = stop
-    tick(p.clock, 2e-9 * p.count * c.length)
 
 
 @kernel

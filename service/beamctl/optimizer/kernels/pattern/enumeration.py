@@ -27,7 +27,7 @@ GAP = 5e-4  # each mask is proved to cost no less than this far under the best
 @entry
 def enumerate_masks(f: Fit, pool: Pool, tour: Tour, until_s: float) -> bool:
     """Go on with the tour; True once it is complete. A better mask goes into the pool."""
-    run_until(f.clock, until_s)
+    run_until(f.clock, until_s, 0.0)
     f.count = pool.count
     tour.best = min(tour.best, pool.cost[best_slot(pool)])
     while not expired(f.clock):

@@ -1,6 +1,6 @@
 """From a search to a design: choose the mask, settle its covariance, and write both out."""
 
-from beamctl.optimizer.kernels.clock import finish_by
+from beamctl.optimizer.kernels.clock import LEAST_SETTLING_S, finish_by
 from beamctl.optimizer.kernels.factor import POINT, SPARE, entry_at, get
 from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, store
@@ -73,7 +73,7 @@ def finish(
 ) -> tuple[float, float, int, bool]:
     """Settle the factor, and write it out. Returns `J`, `α`, the number of columns, and whether
     it settled in time."""
-    finish_by(f.clock, until_s)
+    finish_by(f.clock, until_s, LEAST_SETTLING_S)
     settled = settle(f, gap) != EXPIRED
     evaluate(f, f.work[POINT])
     replaced = floored and hold_floor(f, pool)

@@ -8,6 +8,7 @@ fits better. Each is evaluated before the search, and replaces a result that cos
 import math
 
 from beamctl.optimizer.kernels.clock import tick
+from beamctl.optimizer.kernels.codes import CodeForm
 from beamctl.optimizer.kernels.factor import POINT, Levels, copy, entry_at, phase_turns, put
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, zero
@@ -16,7 +17,6 @@ from beamctl.optimizer.kernels.pattern.factor import write_gains
 from beamctl.optimizer.kernels.pattern.pool import Pool, handicap
 from beamctl.optimizer.kernels.pattern.scene import steer
 from beamctl.optimizer.kernels.pattern.state import Fit
-from beamctl.optimizer.kernels.pattern.synthesis import Codes
 from beamctl.optimizer.kernels.struct import Floats
 
 COMPACT, SHARED, STEERED, LATEST = FLOOR_SLOTS = range(4)
@@ -117,7 +117,7 @@ def hold_floor(f: Fit, pool: Pool) -> bool:
 
 @entry
 def hold_codes_floor(
-    f: Fit, pool: Pool, codes: Codes, cost: float, last: Levels, out: Levels
+    f: Fit, pool: Pool, codes: CodeForm, cost: float, last: Levels, out: Levels
 ) -> tuple[int, float]:
     """If the codes of a plain design cost less than `cost`, write them to the zeroed `out`, and
     their gains. `last` are the last design's codes. Returns the slot, or −1, and the cost."""
@@ -125,7 +125,7 @@ def hold_codes_floor(
     lowest = cost * floor.handicap[LATEST]
     moved = floor.turn[0] != floor.turn[f.elements - 1]
     # The last codes are tried as they are, and then turned.
-    for kind in range(STEERED + 1 + moved if floor.has_codes else STEERED):
+    for kind in range(STEERED + 1 + moved if floor.designed_length else STEERED):
         slot = min(kind, STEERED)
         # Time-shared codes cost what their covariance does, but for rounding.
         if slot == STEERED or floor.cost[slot] * floor.handicap[slot] < lowest:
@@ -135,29 +135,29 @@ def hold_codes_floor(
     if best >= 0:
         _plain_codes(f, pool, codes, best, last, out, True)
         write_gains(f, 0.0)
-    floor.has_codes = True
     return min(best, STEERED), cost
 
 
 @kernel
 def _plain_codes(
-    f: Fit, pool: Pool, codes: Codes, kind: int, last: Levels, out: Levels, write: bool
+    f: Fit, pool: Pool, codes: CodeForm, kind: int, last: Levels, out: Levels, write: bool
 ) -> float:
     """Evaluate the codes of a plain design. Each beam has a run of samples, by its share."""
     x, levels, slot = f.work[POINT], 1 << codes.phase_bits, min(kind, STEERED)
     _take_members(f, pool, slot)
-    f.width = codes.width
+    length = pool.floor.designed_length if slot == STEERED and not write else codes.length
+    f.width = STRIDE * -(-length // LANES)
     for i in range(f.count):
         element, beam, covered, code = f.members[i], -1, 0.0, 0
-        response = f.gain[element] / math.sqrt(codes.length) * codes.leftover_phasor[element]
+        response = f.gain[element] / math.sqrt(length) * codes.leftover_phasor[element]
         turn = int(phase_turns(pool.floor.turn[element]) * levels + 0.5) * (kind > STEERED)
         store(x, (i + 1) * f.width - STRIDE, zero())
-        for sample in range(codes.length):
+        for sample in range(length):
             if slot == STEERED:
                 code = last[element, sample] + turn & levels - 1
             while slot != STEERED and beam < f.beams - 1 and covered <= sample + 0.5:
                 beam += 1
-                covered += f.share[beam] * codes.length
+                covered += f.share[beam] * length
                 steps = phase_turns(_aim(f, beam, element)) * levels - codes.leftover[element]
                 code = int(steps + 0.5) & levels - 1
             put(x, entry_at(f, i, sample), response * codes.phasors[code])

@@ -2,7 +2,7 @@
 
 import math
 
-from beamctl.optimizer.kernels.clock import finish_by, tick
+from beamctl.optimizer.kernels.clock import LEAST_CODES_S, finish_by, tick
 from beamctl.optimizer.kernels.factor import POINT, SLOPE, SPARE, Levels, copy
 from beamctl.optimizer.kernels.jit import entry, inline, replaces
 from beamctl.optimizer.kernels.lanes import STRIDE, load, store
@@ -71,7 +71,7 @@ def hold_limits(p: FitProbes, c: CodeBook, until_s: float, floor: float, out: Le
     elif floor > 0:  # J alone would trade the floor away, so stay near these codes
         evaluate(f, f.work[POINT])
         set_reference(f, 1.0, 0.0)
-    finish_by(p.clock, until_s)
+    finish_by(p.clock, until_s, LEAST_CODES_S)
     end_s = p.clock.deadline_s
     p.clock.deadline_s -= rounding_s(p) + 2 * nominal_s(f)
     recall_pulses(p, c)

@@ -28,7 +28,7 @@ class Floor(Struct):
     centre_v: float
     turned: bool  # `turn` makes the latest design fit this goal better
     turn: Complexes  # for each element
-    has_codes: bool
+    designed_length: int  # of the latest codes, whose other samples repeat those; 0 for no codes
 
 
 class Pool(Struct):

@@ -83,7 +83,7 @@ def relax_and_round(f: Fit, wanted: int, cycles: float, phase: float) -> None:
 def relaxed_bound(f: Fit, wanted: int, until_s: float) -> float:
     """A cost that no mask of `wanted` elements can beat. See `certificate` for the argument:
     here `Σ λ_i R′_ii` over an unknown mask is at least the sum of the `wanted` smallest terms."""
-    run_until(f.clock, until_s)
+    run_until(f.clock, until_s, 0.0)
     f.count = f.usable
     f.width = min(usual_width(f) + STRIDE, full_width(f))
     _start(f, wanted, ONE_SIDED, 0.0)

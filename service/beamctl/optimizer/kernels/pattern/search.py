@@ -6,7 +6,7 @@ restarts when the pool is exhausted. It can stop at any step and resume later.
 
 import math
 
-from beamctl.optimizer.kernels.clock import expired, run_until, tick
+from beamctl.optimizer.kernels.clock import LEAST_SEARCH_S, expired, run_until, tick
 from beamctl.optimizer.kernels.factor import POINT, copy, dot, random
 from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, total, zero
@@ -41,14 +41,14 @@ RESTART_WORK = 20  # a restart takes about as long as trying this many masks
 
 _PROGRESS = 1e-4  # a smaller relative fall in the best cost does not renew the search's patience
 _TOLERANCE = 2e-3  # of the descent on a candidate; the mask that is chosen is settled further
-_BREADTH = 12  # how many of a mask's most promising swaps are tried
+_BREADTH = 8  # how many of a mask's most promising swaps are tried
 _STALE_SHARE = 0.3  # of the time, for solving the pool again before any swap is tried
 
 
 @entry
 def search(f: Fit, pool: Pool, new_goal: bool, until_s: float, patience: int) -> bool:
     """Search until the clock expires, or until `patience` masks in a row bring nothing (True)."""
-    run_until(f.clock, until_s)
+    run_until(f.clock, until_s, LEAST_SEARCH_S * new_goal)
     # A mask that beat the one in use for the last goal is solved again, however short the time.
     to_beat = pool.cost[pool.on_air]
     if new_goal:

@@ -7,7 +7,8 @@ annealed: single codes move by one level, at first even if `J` rises a little.
 
 import math
 
-from beamctl.optimizer.kernels.clock import expired, finish_by, tick
+from beamctl.optimizer.kernels.clock import LEAST_CODES_S, allow, expired, finish_by, tick
+from beamctl.optimizer.kernels.codes import COARSE_BITS, CodeForm, repeat_samples, round_row
 from beamctl.optimizer.kernels.factor import (
     POINT,
     SLOPE,
@@ -16,7 +17,6 @@ from beamctl.optimizer.kernels.factor import (
     copy,
     entry_at,
     get,
-    phase_turns,
     put,
     random,
 )
@@ -36,9 +36,7 @@ from beamctl.optimizer.kernels.pattern.dense import add_block, set_reference_pat
 from beamctl.optimizer.kernels.pattern.descent import CIRCLES, SPHERES, descend
 from beamctl.optimizer.kernels.pattern.factor import write_gains
 from beamctl.optimizer.kernels.pattern.state import Fit
-from beamctl.optimizer.kernels.struct import Complexes, FloatRows, Floats, Ints, Struct
-
-COARSE_BITS = 4  # up to here, rounding alone costs too much
+from beamctl.optimizer.kernels.struct import Complexes, FloatRows, Floats, Ints
 
 _STEPS, _TOLERANCE = 200, 1e-3  # of the descent
 _PREFERENCE = 20.0  # for the last codes, as a factor on the cost of new ones
@@ -48,24 +46,16 @@ _SLACK = 0.3  # the rise that is allowed at first, as a share of what a blind mo
 _OPTIMISM = 0.8  # the curvature varies from code to code, so the screen lets more through
 
 
-class Codes(Struct):
-    """The form of the codes, and the last ones as a warm start."""
+class Codes(CodeForm):
+    """The last codes, as a warm start."""
 
-    length: int
-    width: int
-    phase_bits: int
-    phasors: Complexes  # the allowed values
-    leftover: Floats  # each element's phase error on air, in code steps
-    leftover_phasor: Complexes
-    basis: FloatRows  # orthogonal noise-like sequences, one for each column of a factor
-    fitted: FloatRows  # the same, fitted to the last codes
+    fitted: FloatRows  # the basis, fitted to the last codes
     source: Floats  # the factor of R
     source_width: int
     last: FloatRows  # each element's phases before quantising, for the next warm start
     was_on: Ints
     turned: bool  # the last codes are to be turned first; see `floor`
     turn: Complexes
-    step_scale: float
     curvature: float  # of J in one code, as last seen
 
 
@@ -84,18 +74,22 @@ def synthesise(f: Fit, codes: Codes, until_s: float, floor: float, out: Levels) 
     codes.turned = False
     f.width, f.length = codes.width, codes.length
     f.manifold, f.step_scale = CIRCLES, codes.step_scale
-    finish_by(f.clock, until_s)
-    end_s = f.clock.deadline_s - _rounding_s(f)
-    _start(f, codes, end_s)
+    finish_by(f.clock, until_s, LEAST_CODES_S)
+    f.clock.deadline_s -= _rounding_s(f)
+    _start(f, codes)
 
     coarse = codes.phase_bits <= COARSE_BITS
-    _allow(f, end_s, _COARSE_DESCENT_SHARE if coarse else 0.98)
+    end_s = allow(f.clock, _COARSE_DESCENT_SHARE if coarse else 0.98, 0.0)
     if not expired(f.clock):
         descend(f, _STEPS, _TOLERANCE, math.inf)
     _save(f, codes)
-    _round(f, codes, out)
-    _allow(f, end_s, 1.0)
+    for i in range(f.count):
+        round_row(f, codes, i, f.members[i], f.gain[f.members[i]] / math.sqrt(f.length), False, out)
+    evaluate(f, x)
+    tick(f.clock, nominal_s(f))
+    f.clock.deadline_s = end_s
     _refine(f, codes, _WARM_SWEEPS if coarse else 0, out)
+    repeat_samples(codes, f.members, f.count, out)
 
     if floor > 0:
         set_reference(f, 0.0, floor)
@@ -109,11 +103,6 @@ def synthesise(f: Fit, codes: Codes, until_s: float, floor: float, out: Levels) 
 def _rounding_s(f: Fit) -> float:
     """The time to keep back for quantising and for the last evaluations."""
     return 2.5e-8 * f.count * f.length + 2 * nominal_s(f)
-
-
-@inline
-def _allow(f: Fit, end_s: float, share: float) -> None:
-    f.clock.deadline_s = (1 - share) * f.clock.now_s + share * end_s
 
 
 @kernel
@@ -139,7 +128,7 @@ def set_reference(f: Fit, share: float, floor: float) -> None:
 
 
 @kernel
-def _start(f: Fit, codes: Codes, end_s: float) -> None:
+def _start(f: Fit, codes: Codes) -> None:
     """The last codes, which keep the pulses steady, unless new ones start far better: the phases
     of `V` times the basis."""
     x, warm = f.work[POINT], f.work[SPARE]
@@ -147,7 +136,7 @@ def _start(f: Fit, codes: Codes, end_s: float) -> None:
         _mix(f, codes, i, codes.basis, x)
     if _carry_over(f, codes, warm):
         # What motion adds to the last codes' cost goes in a few steps, if there is time for them.
-        steps = (end_s - f.clock.now_s) / nominal_s(f)
+        steps = (f.clock.deadline_s - f.clock.now_s) / nominal_s(f)
         if evaluate(f, warm) < min(max(steps / 5, 1.0), _PREFERENCE) * evaluate(f, x):
             copy(f, warm, x)
         tick(f.clock, nominal_s(f))
@@ -204,22 +193,6 @@ def _save(f: Fit, codes: Codes) -> None:
         for b in range(0, f.width, STRIDE):
             store(codes.last[f.members[i]], b, load(f.work[POINT], i * f.width + b))
     codes.step_scale = f.step_scale
-
-
-@kernel
-def _round(f: Fit, codes: Codes, out: Levels) -> None:
-    x, levels = f.work[POINT], 1 << codes.phase_bits
-    for i in range(f.count):
-        element = f.members[i]
-        response = f.gain[element] / math.sqrt(f.length) * codes.leftover_phasor[element]
-        offset = 0.5 - codes.leftover[element]
-        for sample in range(f.length):
-            at = entry_at(f, i, sample)
-            code = int(phase_turns(get(x, at)) * levels + offset) & levels - 1
-            out[element, sample] = code
-            put(x, at, response * codes.phasors[code])
-    evaluate(f, x)
-    tick(f.clock, nominal_s(f))
 
 
 @kernel

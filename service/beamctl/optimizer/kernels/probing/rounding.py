@@ -8,7 +8,8 @@ moving single codes one level, which also wins back some of what coarse phases l
 import math
 
 from beamctl.optimizer.kernels.clock import expired, tick
-from beamctl.optimizer.kernels.factor import POINT, Levels, copy, entry_at, get, phase_turns, put
+from beamctl.optimizer.kernels.codes import COARSE_BITS, CodeForm, repeat_samples, round_row
+from beamctl.optimizer.kernels.factor import POINT, Levels, copy, entry_at, get, put
 from beamctl.optimizer.kernels.jit import inline, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, store, total, zero
 from beamctl.optimizer.kernels.probing.loss import adopt_prices, weigh
@@ -20,39 +21,25 @@ from beamctl.optimizer.kernels.probing.probes import (
     square,
     watched,
 )
-from beamctl.optimizer.kernels.struct import Complexes, FloatRows, Floats, Ints, Struct
+from beamctl.optimizer.kernels.struct import FloatRows, Floats, Ints
 
-COARSE_BITS = 4  # up to here, single steps are worth their time even with no limit to keep
 _INSIDE = 0.985  # single steps aim at this share of a limit's amplitude
 _MOST_SWEEPS = 40
 
 
-class CodeBook(Struct):
-    """The form of the codes, and the last ones made."""
+class CodeBook(CodeForm):
+    """The limits on the codes, and the last ones made."""
 
-    length: int
-    width: int
-    phase_bits: int
-    phasors: Complexes  # the allowed values
-    leftover: Floats  # each element's phase error on air, in code steps
-    leftover_phasor: Complexes
     limit: Floats  # each quiet probe's highest amplitude on air
     free_bound: Floats  # the same for the free phases
     most_sidelobe: float  # for the free phases; 0 sets no limit
-    basis: FloatRows  # orthogonal sequences; the first has low range sidelobes
-    first_turns: Floats  # its phases, from that of its first sample
+    noise_gain: float  # of the rounding
     signs: FloatRows  # orthogonal sequences of ±j, one for each element that is on
 
     last_count: int  # 0 if there are no last codes
     last_members: Ints
     last: Floats  # their free phases
     last_pulses: FloatRows  # their fields at the present targets
-    step_scale: float
-
-
-@inline
-def noise_gain(c: CodeBook) -> float:
-    return float((math.tau / (1 << c.phase_bits)) ** 2 / 12)
 
 
 @kernel
@@ -143,18 +130,9 @@ def rounding_s(p: Probes) -> float:
 def quantise(p: Probes, c: CodeBook, out: Levels, one_column: bool) -> None:
     """Round `work[POINT]` into `out`, mend it, and leave the gains on air in `p`. With
     `one_column`, each row is the first sequence turned, which is quicker."""
-    x, levels = p.work[POINT], 1 << c.phase_bits
+    x = p.work[POINT]
     for i in range(p.count):
-        element = p.members[i]
-        response = c.leftover_phasor[element] * (1 / math.sqrt(c.length))
-        offset = 0.5 - c.leftover[element]
-        first = phase_turns(get(x, i * p.width))
-        for sample in range(c.length):
-            at = entry_at(p, i, sample)
-            turns = first + c.first_turns[sample] if one_column else phase_turns(get(x, at))
-            code = int(turns * levels + offset) & levels - 1
-            out[element, sample] = code
-            put(x, at, response * c.phasors[code])
+        round_row(p, c, i, p.members[i], 1 / math.sqrt(c.length), one_column, out)
     tick(p.clock, (3e-9 if one_column else 1e-8) * p.count * c.length)
     for k in range(p.lit_from):
         c.free_bound[k], p.bound[k] = p.bound[k], _INSIDE * c.limit[k]
@@ -173,6 +151,7 @@ def quantise(p: Probes, c: CodeBook, out: Levels, one_column: bool) -> None:
     for k in range(p.lit_from):
         p.bound[k] = c.free_bound[k]
     illuminate(p, x, p.lit_to, p.lit_to + p.targets)
+    repeat_samples(c, p.members, p.count, out)
 
 
 @inline

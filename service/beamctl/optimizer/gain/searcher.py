@@ -1,38 +1,45 @@
 """The searcher of the objective `gain`."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from beamctl.model.array import Array
 from beamctl.model.gain import GainProblem
-from beamctl.model.limits import MAX_TARGETS
 from beamctl.model.problem import Problem
 from beamctl.model.results import Design
+from beamctl.optimizer.codes import Haste
+from beamctl.optimizer.gain.floor import Floor
+from beamctl.optimizer.gain.tables import gains_db, new_design, new_search
 from beamctl.optimizer.hysteresis import Hysteresis
-from beamctl.optimizer.kernels.gain.beams import BEAM_COLUMNS, set_beams
+from beamctl.optimizer.kernels.codes import COARSE_BITS
+from beamctl.optimizer.kernels.gain.beams import set_beams
 from beamctl.optimizer.kernels.gain.proof import GAP, enumerate_masks
-from beamctl.optimizer.kernels.gain.search import search, settle
-from beamctl.optimizer.kernels.gain.state import ON_AIR, RIVAL, SEEN_SLOTS, SLOTS, Search
+from beamctl.optimizer.kernels.gain.search import search
+from beamctl.optimizer.kernels.gain.settling import settle
+from beamctl.optimizer.kernels.gain.state import ON_AIR, RIVAL, SLOTS
 from beamctl.optimizer.kernels.gain.synthesis import synthesise
 from beamctl.optimizer.kernels.probing.probes import BLOCK, Probes
-from beamctl.optimizer.kernels.struct import IntRows, aligned
+from beamctl.optimizer.kernels.struct import aligned
 from beamctl.optimizer.kernels.tour import Tour
 from beamctl.optimizer.options import Options
 from beamctl.optimizer.probing import FACTOR_WIDTH, ProbeTables
-from beamctl.optimizer.searcher import Progress, Searcher
+from beamctl.optimizer.searcher import Coded, Progress, Searcher
 from beamctl.optimizer.sequences import in_lanes
 from beamctl.optimizer.timer import Timer
-from beamctl.optimizer.tour import search_in_slices, visit_masks
+from beamctl.optimizer.tour import search_in_slices, visit_masks, warm_patience
 
 # How near the best on its mask a covariance is settled, as a share of the gain.
-_QUICK_TOLERANCE, _TIGHT_TOLERANCE = 3e-3, 1e-4
+_QUICK_TOLERANCE, _TIGHT_TOLERANCE = 2e-3, 1e-4
 _SETTLING_SHARE = 0.12  # of the time, kept back from the search
+_CODES_SHARE = 0.6  # of the budget, at most
 _POLISH_SHARE = 0.15  # of the budget, for a large array's codes if the last ones needed a polish
+_SMALL_POLISH_SHARE = 0.2  # the same for a small one in haste
+_HASTE_SHARE = 0.3  # codes whose polish would take more have only some samples designed
 _TIE = 1e-3  # a smaller lead is the solver's own noise
 _CLEAR_LEAD, _TIMES_SWITCH_GAIN = 0.05, 3.0  # 0.2 dB, or more for a user who wants few switches
-_SQUEEZES = (0, 0), (1e3, 0), (0, 1e3)  # compact masks: round, of whole rows, of whole columns
 _NO_BEAMS = np.zeros((0, 5))
 
 
@@ -41,46 +48,30 @@ class GainSearcher(Searcher):
 
     def __init__(self, array: Array, timer: Timer) -> None:
         super().__init__(array, timer)
-        self._probes, self._search = p, g = Probes(), Search()
-        self._tables, self._capacity = ProbeTables(array, timer, p), 0
+        self._probes = Probes()
+        self._tables, self._capacity = ProbeTables(array, timer, self._probes), 0
+        self._search = new_search(array, self._tables)
+        self._floor = Floor(self._search, self._tables)
         self._form: tuple[int, ...] = ()
-        self._power = array.power / array.elements * array.ideal_amplitude**2
-        usable, elements, slots = np.array(array.usable), array.elements, len(SLOTS)
-        g.probes, g.planar, g.span = p, array.planar, max(array.spans_wavelengths)
-        places = self._tables.places
-        near = (places + 1j * flat * places.imag + tall * places.real for flat, tall in _SQUEEZES)
-        orders = [usable[np.argsort(abs(z[usable]).round(9), kind="stable")] for z in near]
-        g.compact = IntRows(np.array(orders))
-        g.opposite = _images(array, places)
-        g.element_hash = np.random.default_rng(0).integers(2**52, size=elements)
-        g.beams, g.target_gain_db = aligned(MAX_TARGETS, len(BEAM_COLUMNS)), aligned(MAX_TARGETS)
-        g.first_probe, g.seen = aligned(MAX_TARGETS + 1, dtype=int), aligned(SEEN_SLOTS, dtype=int)
-        g.score, g.key = aligned(slots), aligned(slots, dtype=int)
-        g.members, g.factor = (
-            aligned(slots, elements, dtype=int),
-            aligned(slots, elements * FACTOR_WIDTH),
-        )
-        g.coded = aligned(elements * FACTOR_WIDTH)
-        g.pair_price = aligned(slots, MAX_TARGETS**2, dtype=complex)
-        g.strength, g.order = aligned(elements), aligned(elements, dtype=int)
 
     def configure(self, options: Options) -> None:
         self._options = options
-        self._search.static = options.length == 1
+        self._search.static, self._search.sent_length = options.length == 1, 0
         self._use(options.active)
 
     def forget(self, seed: int) -> None:
         self._tables.forget(seed)
         g = self._search
-        g.warm, g.polished = False, True
+        g.warm, g.polished, g.sent_length = False, True, 0
         g.members[ON_AIR, : len(self.array.usable)] = g.compact[0]
-        self._hysteresis = Hysteresis(_CLEAR_LEAD, _TIMES_SWITCH_GAIN)
+        self._hysteresis, self._haste = Hysteresis(_CLEAR_LEAD, _TIMES_SWITCH_GAIN), Haste()
         self._shape: object = None  # of the design that the kernels hold, ready for codes
 
     def set_goal(self, problem: Problem) -> None:
-        self._problem, self._shape = problem, None
+        self._problem, self._shape, self._hasty = problem, None, False
         goal, tables, p, g = problem.goal, self._tables, self._probes, self._search
-        g.floor = goal.search_floor
+        shaped = goal.max_correlation is not None or self._options.range_sidelobe_db is not None
+        g.floor, self._limited = goal.search_floor, shaped or bool(goal.quiet)
         p.most_correlation = 1.0 if goal.max_correlation is None else goal.max_correlation
         rows = [
             (b.azimuth_deg, b.elevation_deg, b.width_deg, b.weight, _or_infinity(b.need_db))
@@ -104,11 +95,11 @@ class GainSearcher(Searcher):
         self._begin(options.mask, for_codes=options.mask is None)
         warm = g.warm
         end_s = self.timer.share_s(until_s, 1 - _SETTLING_SHARE)
-        converged = search_in_slices(self._search_until, self.timer, True, end_s)
-        on_air, rival = g.score[:2].tolist()
-        lead = (rival - on_air) / abs(rival) - _TIE if rival > on_air and rival else 0.0
+        converged = self._run(True, end_s)
         switch_gain = options.switch_gain if warm else 0.0
-        switches = self._hysteresis.allows(lead, g.key[RIVAL], switch_gain, self._problem.goal)
+        switches = self._hysteresis.allows(
+            max(g.lead - _TIE, 0.0), g.rival_key, switch_gain, self._problem.goal
+        )
         return self._settle(
             RIVAL if switches and not (warm and self.timer.clock.woken) else ON_AIR,
             until_s,
@@ -152,8 +143,7 @@ class GainSearcher(Searcher):
         return design.but(lower_bound=share * design.cost)
 
     def refine(self, count: int, until_s: float) -> bool:
-        g = self._search
-        return g.warm and not search_in_slices(self._search_until, self.timer, False, until_s)
+        return self._search.warm and not self._run(False, until_s)
 
     def solve_by_cvxpy(self, design: Design, solver: str) -> NDArray[np.complex128]:
         from beamctl.optimizer.reference.gain import solve_shape
@@ -164,30 +154,42 @@ class GainSearcher(Searcher):
         return np.asarray(self.array.power / self.array.elements * mixed, dtype=np.complex128)
 
     def codes_s(self) -> float:
-        """Codes of one column need no polish, and a large array has little time for one."""
-        goal, options = self._problem.goal, self._options
-        entries = self._count * (options.length + 8)
-        step_s = 1e-9 * entries * (5 + 0.4 * self._probe_count)
-        if goal.quiet or goal.max_correlation is not None or options.range_sidelobe_db is not None:
-            return 600 * step_s
-        if step_s < 1e-5 or options.phase_bits <= 4:
-            return 1e-8 * entries + min(30 * step_s, 0.5 * self.timer.budget_s)
-        polished = self._search.polished
-        polish_s = min(30 * step_s, _POLISH_SHARE * self.timer.budget_s) if polished else 0.0
-        return 1e-8 * entries + 0.6 * step_s + polish_s
+        options, budget_s = self._options, self.timer.budget_s
+        length, hasty = options.length, self._tables.hasty_book
+        step_s = 1e-9 * self._count * (5 + 0.4 * self._probe_count)  # for each sample
+        if self._limited:
+            return min(600 * step_s * (length + 8), _CODES_SHARE * budget_s)
+        if hasty and self._haste.decide(30 * step_s * (length + 8), _HASTE_SHARE * budget_s):
+            self._hasty, length = True, hasty.length
+        rounding_s, step_s = 1e-8 * self._count * (length + 8), step_s * (length + 8)
+        if self._count * self._probe_count < 300 or options.phase_bits <= COARSE_BITS:
+            polish_s = min(30 * step_s, (_SMALL_POLISH_SHARE if self._hasty else 0.5) * budget_s)
+        else:  # codes of one column need no polish, and a large array has little time for one
+            polished = self._search.polished
+            polish_s = 0.6 * step_s + polished * min(30 * step_s, _POLISH_SHARE * budget_s)
+        return min(rounding_s + polish_s, _CODES_SHARE * budget_s)
 
-    def synthesise(
-        self, design: Design, until_s: float
-    ) -> tuple[NDArray[np.uint16], float, tuple[float, ...]]:
-        if design.shape is not self._shape:
+    def synthesise(self, design: Design, until_s: float) -> Coded:
+        g, p, goal, tables = self._search, self._probes, self._problem.goal, self._tables
+        searched = design.shape is self._shape
+        if not searched:
             self._adopt(design, until_s)
-        g, codes = self._search, self._tables.new_codes()
-        p, limit = self._probes, self._probes.most_correlation
-        if limit < 1:  # rounding moves a correlation a little
-            p.most_correlation = max(limit - self._tables.ripple - 0.002, 0.0)
-        least = synthesise(g, self._tables.book, until_s, codes)
-        p.most_correlation = limit
-        return codes, 1 / least, self._gains_db()
+        book, hasty, codes = tables.book, tables.hasty_book, tables.new_codes()
+        if hasty and self._hasty and not g.spread and g.width // 2 < hasty.length:
+            book.last_count, book = 0, hasty
+        elif hasty:
+            hasty.last_count = 0
+        if (limit := goal.max_correlation) is not None and limit < 1:
+            p.most_correlation = max(limit - tables.ripple - 0.002, 0.0)  # room for the rounding
+        least = synthesise(g, book, until_s, codes)
+        if limit is not None:
+            p.most_correlation = limit
+        coded = Coded(design, codes, 1 / least, gains_db(g))
+        if not searched or self._limited or g.spread:  # plain codes keep no limit, and spread none
+            g.sent_length = 0
+        elif not self.timer.clock.woken:
+            coded = self._floor.hold(coded, book.length)
+        return coded
 
     def tighten(self, by_db: float) -> None:
         self._tables.tighten(by_db)
@@ -202,7 +204,7 @@ class GainSearcher(Searcher):
         self._tables.configure(options, count)
         if (form := (count, options.length, options.phase_bits)) != self._form:
             self._form, self._count = form, count
-            self._probes.count, g.warm, self._capacity = count, False, 0
+            self._probes.count, g.warm, g.sent_length, self._capacity = count, False, 0, 0
             self._tables.set_sequences()
         usable = len(self.array.usable)
         self._patience = min(800, 20 * math.comb(usable, count)) if usable <= 40 else 150
@@ -228,9 +230,13 @@ class GainSearcher(Searcher):
         g.members[ON_AIR, : usable.size] = usable[np.argsort(-mask[usable], kind="stable")]
         g.warm = False
 
-    def _search_until(self, new_goal: bool, until_s: float) -> bool:
-        patience = max(self._patience, 400 * (bool(self._problem.goal.quiet) and self._count < 100))
-        return search(self._search, new_goal, until_s, patience)
+    def _run(self, new_goal: bool, until_s: float) -> bool:
+        g, patience = self._search, self._patience
+        if self._problem.goal.quiet:
+            patience = max(patience, 400 * (self._count < 100))
+        elif new_goal and g.warm:
+            patience = warm_patience(patience, self.timer.budget_s)
+        return search_in_slices(partial(search, g), patience, self.timer, new_goal, until_s)
 
     def _settle(self, slot: int, until_s: float, stop: str) -> Design:
         g, elements, unhurried = self._search, self.array.elements, until_s == math.inf
@@ -248,8 +254,7 @@ class GainSearcher(Searcher):
         self._shape = None if exact_limits else shape
         if stop == "budget" and self.timer.clock.woken:
             stop = "interrupted"
-        figures = least * self._count * self._power, 1 / least, stop, self._gains_db()
-        return Design.from_shape(mask, shape, spread, self._problem, *figures)
+        return new_design(g, self._problem, mask, shape, spread, least, stop)
 
     def _adopt(self, design: Design, until_s: float) -> None:
         """Solve a design's mask again, as its codes need it, and from its own factor."""
@@ -273,20 +278,6 @@ class GainSearcher(Searcher):
         mask, shape = np.zeros_like(design.mask), np.zeros((design.mask.size, 0), complex)
         settle(g, slot, self.timer.share_s(until_s, 0.3), _QUICK_TOLERANCE, mask, shape)
 
-    def _gains_db(self) -> tuple[float, ...]:
-        return tuple(self._search.target_gain_db[: len(self._problem.goal.beams)].tolist())
-
 
 def _or_infinity(value: float | None) -> float:
     return math.inf if value is None else value
-
-
-def _images(array: Array, places: NDArray[np.complex128]) -> NDArray[np.int64]:
-    """Each element's image through the centre, if every one has an equal there; else −1."""
-    order = np.lexsort((places.imag.round(9), places.real.round(9)))
-    images = np.empty_like(order)
-    images[order] = order[::-1]
-    usable = np.isin(np.arange(array.elements), array.usable)
-    alike = np.array_equal(array.amplitudes * usable, (array.amplitudes * usable)[images])
-    symmetric = alike and not array.directional and np.allclose(places[images], -places, 0, 1e-9)
-    return images if symmetric else np.full_like(images, -1)

@@ -1,0 +1,1 @@
+"""The objective `gain`, on the kernels of the same name."""
