@@ -7,6 +7,7 @@ from statistics import median
 import numpy as np
 
 import beamctl
+from beamctl.protocol.wire import Message
 from beamctl_hil.bars import Figure, Trial
 from beamctl_hil.bench import radiated
 from beamctl_hil.bench.measures import at_most, excess_percent, mean_and_worst
@@ -68,9 +69,7 @@ def while_tracking(trial: Trial) -> list[Figure]:
     limits = f"design.quiet=[{{{sector}}}]", "waveform.range_sidelobe_db=-22"
     designs = follow_closely(scenes, budget_ms, *limits)
     lit = [(s, d) for s, d in zip(scenes, designs, strict=True) if d["mode"] != "muted"]
-    held = sum(
-        not np.allclose([t["azimuth_deg"] for t in d["targets"]], s.targets_deg) for s, d in lit
-    )
+    held = sum(not _is_aimed_at(scene, design) for scene, design in lit)
     levels = [radiated.sector_db(s, _SECTOR, radiated.samples(d)) for s, d in lit]
     sidelobes = [radiated.range_sidelobe_db(s, radiated.samples(d)) for s, d in lit]
     return [
@@ -81,6 +80,11 @@ def while_tracking(trial: Trial) -> list[Figure]:
         Figure("sidelobes_missed_percent", 100 * sum(db > -22 for db in sidelobes) / len(designs)),
         publishing(designs, budget_ms),
     ]
+
+
+def _is_aimed_at(scene: Scene, design: Message) -> bool:
+    aims_deg = [target["azimuth_deg"] for target in design["targets"]]
+    return len(aims_deg) == len(scene.targets_deg) and np.allclose(aims_deg, scene.targets_deg)
 
 
 def steadiness(trial: Trial) -> list[Figure]:

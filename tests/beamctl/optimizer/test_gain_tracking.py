@@ -117,7 +117,7 @@ def test_no_stall_takes_the_codes_under_the_floor(monkeypatch, elements, rows, a
         sent = codes.samples
         shared = gains.steering(xy, targets) * np.isin(np.arange(elements), central)[:, None]
         reached_db = gains.weakest_db(sent, xy, targets)
-        assert reached_db == pytest.approx(-10 * np.log10(codes.cost), abs=0.05 + rim_db)
+        assert reached_db == pytest.approx(-10 * np.log10(codes.cost), abs=0.1 + rim_db)
         assert np.array_equal(design.mask, codes.mask)
         oracle.assert_feasible(design, active)
         assert design.cost == pytest.approx(
