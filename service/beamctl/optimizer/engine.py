@@ -192,7 +192,7 @@ class Engine:
         if not math.isfinite(cost):
             raise BeamctlError("the phase codes' cost is not finite")
         if coded is not design:
-            found = {"method": design.method, "solve_ms": design.solve_ms}
+            found = {name: getattr(design, name) for name in ("method", "solve_ms", "lower_bound")}
             design = coded.but(**found, warnings=design_warnings(coded))
         warnings = code_warnings(design, codes.shape[1], bits, gain_db)
         if shaped and on_air is not None:
