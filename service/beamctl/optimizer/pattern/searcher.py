@@ -149,12 +149,7 @@ class PatternSearcher(Searcher):
         share = _FEW_SHARE if few else _CODES_SHARE
         if self._hasty is not self._synthesiser and self._problem.goal.beams and not self._floor:
             self._in_haste = self._haste.decide(wanted_s, share * budget_s / 2)
-        if self._in_haste:
-            wanted_s, share = (
-                self._hasty.wanted_s(options.active),
-                _HASTY_FEW_SHARE if few else share,
-            )
-        return min(wanted_s, share * budget_s)
+        return min(wanted_s, (_HASTY_FEW_SHARE if few and self._in_haste else share) * budget_s)
 
     def synthesise(self, design: Design, until_s: float) -> Coded:
         goal, options, limited = self._problem.goal, self._options, self._limited
