@@ -5,6 +5,7 @@ import json
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import TypeVar
 
 from beamctl.cli.progress import Progress
@@ -12,6 +13,7 @@ from beamctl.errors import BeamctlError
 
 _RELATIONS = {"<": operator.lt, "<=": operator.le, "=": operator.eq, ">=": operator.ge}
 _VERDICTS = {True: "pass", False: "FAIL", None: ""}
+_MOST_STOLEN = 0.02
 _Item = TypeVar("_Item")
 
 
@@ -86,12 +88,17 @@ def run_trials(args: argparse.Namespace, trials: Trials) -> int:
     results, progress = {}, Progress()
     for name in args.only or trials:
         progress.tell(f"{name}: starting") if args.json else print(name, flush=True)
+        before = _ticks()
         try:
             results[name] = trials[name](Trial(args.quick, progress))
         except BeamctlError as error:
             progress.tell(f"{name}: {error}")
             results[name] = [Figure("crashes_or_hangs", 1, "=", 0)]
         progress.clear()
+        stolen, passed_ticks = (now - then for now, then in zip(_ticks(), before, strict=True))
+        if stolen > _MOST_STOLEN * passed_ticks + 2:
+            share = f"{stolen / passed_ticks:.0%}"
+            progress.tell(f"{name}: the host took {share} of this machine's time, which adds delay")
         if not args.json:
             print(*results[name], sep="\n", flush=True)
     passed = all(each.passed is not False for listed in results.values() for each in listed)
@@ -104,6 +111,15 @@ def run_trials(args: argparse.Namespace, trials: Trials) -> int:
     else:
         print("every bar is met" if passed else "a bar is missed")
     return 0 if passed else 1
+
+
+def _ticks() -> tuple[int, int]:
+    """Those that a virtual machine's host has kept from it, and all of them."""
+    try:
+        ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    except (OSError, ValueError):
+        return 0, 0
+    return ticks[-1], sum(ticks)
 
 
 def _text(value: float) -> str:
