@@ -131,6 +131,18 @@ def test_no_stall_takes_the_codes_under_the_floor(monkeypatch, elements, rows, a
         last = sent
 
 
+def test_with_no_time_a_search_floor_costs_only_its_share():
+    planner, random = engine(), np.random.default_rng(0)
+    central = (abs(np.arange(15) - 6.5) < 5)[:, None]
+    for count in (2, 2, 3, 3, 4, 4):
+        targets = random.uniform(-40, 40, count)
+        shared = 10 ** (
+            gains.weakest_db(central * gains.steering(LINE, targets), LINE, targets) / 10
+        )
+        sent = plan(planner, targets, 1e-6, search_floor=0.1)[1].samples
+        assert gains.weakest_db(sent, LINE, targets) > 10 * np.log10(0.9 * shared + 0.1) - 0.3
+
+
 def test_a_large_grid_keeps_up_with_its_targets_in_a_third_of_a_millisecond():
     planner, xy, losses = engine(256, 16, 128), gains.grid(256, 16), []
     for step, azimuths in enumerate(TRACK):

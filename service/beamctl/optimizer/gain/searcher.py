@@ -97,9 +97,8 @@ class GainSearcher(Searcher):
         end_s = self.timer.share_s(until_s, 1 - _SETTLING_SHARE)
         converged = self._run(True, end_s)
         switch_gain = options.switch_gain if warm else 0.0
-        switches = self._hysteresis.allows(
-            max(g.lead - _TIE, 0.0), g.rival_key, switch_gain, self._problem.goal
-        )
+        lead = max(g.lead - _TIE, 0.0)
+        switches = self._hysteresis.allows(lead, g.rival_key, switch_gain, self._problem.goal)
         return self._settle(
             RIVAL if switches and not (warm and self.timer.clock.woken) else ON_AIR,
             until_s,
@@ -154,19 +153,20 @@ class GainSearcher(Searcher):
         return np.asarray(self.array.power / self.array.elements * mixed, dtype=np.complex128)
 
     def codes_s(self) -> float:
-        options, budget_s = self._options, self.timer.budget_s
+        g, options, budget_s = self._search, self._options, self.timer.budget_s
         length, hasty = options.length, self._tables.hasty_book
         step_s = 1e-9 * self._count * (5 + 0.4 * self._probe_count)  # for each sample
         if self._limited:
             return min(600 * step_s * (length + 8), _CODES_SHARE * budget_s)
-        if hasty and self._haste.decide(30 * step_s * (length + 8), _HASTE_SHARE * budget_s):
+        plain = hasty and not (g.floor or g.spread) and g.columns_width // 2 < hasty.length
+        wanted_s = 30 * step_s * (length + 8)
+        if hasty and plain and self._haste.decide(wanted_s, _HASTE_SHARE * budget_s):
             self._hasty, length = True, hasty.length
         rounding_s, step_s = 1e-8 * self._count * (length + 8), step_s * (length + 8)
         if self._count * self._probe_count < 300 or options.phase_bits <= COARSE_BITS:
             polish_s = min(30 * step_s, (_SMALL_POLISH_SHARE if self._hasty else 0.5) * budget_s)
         else:  # codes of one column need no polish, and a large array has little time for one
-            polished = self._search.polished
-            polish_s = 0.6 * step_s + polished * min(30 * step_s, _POLISH_SHARE * budget_s)
+            polish_s = 0.6 * step_s + g.polished * min(30 * step_s, _POLISH_SHARE * budget_s)
         return min(rounding_s + polish_s, _CODES_SHARE * budget_s)
 
     def synthesise(self, design: Design, until_s: float) -> Coded:
@@ -175,7 +175,7 @@ class GainSearcher(Searcher):
         if not searched:
             self._adopt(design, until_s)
         book, hasty, codes = tables.book, tables.hasty_book, tables.new_codes()
-        if hasty and self._hasty and not g.spread and g.width // 2 < hasty.length:
+        if hasty and self._hasty and not g.spread:
             book.last_count, book = 0, hasty
         elif hasty:
             hasty.last_count = 0

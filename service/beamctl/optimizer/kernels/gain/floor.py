@@ -14,7 +14,8 @@ from beamctl.optimizer.kernels.gain.starts import mean_sines
 from beamctl.optimizer.kernels.gain.state import ON_AIR, Search
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, store, zero
-from beamctl.optimizer.kernels.probing.probes import Probes, illuminate, product_s
+from beamctl.optimizer.kernels.probing.probes import Probes, illuminate, product_s, square
+from beamctl.optimizer.kernels.struct import Floats
 
 NEW, STEERED, SHARED = range(3)
 _TIE = 1.002
@@ -32,7 +33,7 @@ def hold_floor(
     if steered > highest:
         kind, highest = STEERED, steered
     if g.plain_score > highest and c.length >= p.targets:
-        kind = SHARED if _take_turns(g, c, out) > highest else kind
+        kind = SHARED if _share(g, c, out) > highest else kind
         for i in range(p.count if kind != SHARED else 0):
             for sample in range(c.length):
                 out[p.members[i], sample] = 0
@@ -85,22 +86,33 @@ def _steer(g: Search, c: CodeForm, length: int, last: Levels, out: Levels, write
 
 
 @kernel
-def _take_turns(g: Search, c: CodeForm, out: Levels) -> float:
-    """The lift of time-shared steering: each target in turn gets samples by its demand."""
-    p, x, asked = g.probes, g.probes.work[POINT], 0.0
+def _share(g: Search, c: CodeForm, out: Levels) -> float:
+    """The lift of time-shared steering on the compact mask."""
+    p = g.probes
     p.width = c.width
+    for i in range(p.count):
+        p.members[i] = g.compact[0][i]
+    take_turns(p, c, p.work[POINT])
+    for i in range(p.count):
+        round_row(p, c, i, p.members[i], 1 / math.sqrt(c.length), False, out)
+    tick(p.clock, 1e-8 * p.count * c.length)
+    return _measure(p)
+
+
+@kernel
+def take_turns(p: Probes, c: CodeForm, x: Floats) -> None:
+    """Time-shared steering: each target in turn gets samples by its demand."""
+    asked = 0.0
     for k in range(p.lit_to, p.lit_to + p.targets):
         asked += p.bound[k]
     for i in range(p.count):
-        p.members[i] = element = g.compact[0][i]
         start, given = 0, 0.0
         store(x, (i + 1) * p.width - STRIDE, zero())
         for k in range(p.lit_to, p.lit_to + p.targets):
             given += p.bound[k]
-            stop, aim = int(given / asked * c.length + 0.5), p.steering[element][k] + 1e-30
+            stop, aim = int(given / asked * c.length + 0.5), p.steering[p.members[i]][k] + 1e-30
+            aim *= 1 / math.sqrt(square(aim) * c.length)
             for sample in range(start, stop):
                 put(x, entry_at(p, i, sample), aim * get(c.basis[0], entry_at(p, 0, sample)))
             start = stop
-        round_row(p, c, i, element, 1 / math.sqrt(c.length), False, out)
-    tick(p.clock, 1e-8 * p.count * c.length)
-    return _measure(p)
+    tick(p.clock, 2e-9 * p.count * c.length)

@@ -28,6 +28,7 @@ from beamctl.optimizer.kernels.gain.beams import (
     spread_share,
     write_figures,
 )
+from beamctl.optimizer.kernels.gain.floor import take_turns
 from beamctl.optimizer.kernels.gain.proposal import find_strongest
 from beamctl.optimizer.kernels.gain.state import ON_AIR, Search, recall
 from beamctl.optimizer.kernels.jit import entry, kernel
@@ -116,22 +117,30 @@ def synthesise(g: Search, c: CodeBook, until_s: float, out: Levels) -> float:
 @kernel
 def _choose_start(g: Search, c: CodeBook, x: Floats, steady: bool) -> bool:
     """Keep the new codes in `x` if they are as good as their factor and `steady`. Else take the
-    better of those and the last codes, with a preference for the last. Leaves their evaluation,
-    and returns whether it took the last."""
+    better of those and the last codes, with a preference for the last, or time-shared steering
+    if both are under it. Leaves their evaluation, and returns whether it took the last."""
     p, kept = g.probes, g.probes.work[SPARE]
     measure(p, x)
     if g.hopeless or (steady and p.merit > g.merit - _CLOSE):
         return False
-    merit = p.merit
+    merit, carried = p.merit, False
     copy(p, x, kept)
-    if not carry_over(p, c, x):
-        return False
-    _steer_carried(g, x)
-    if p.merit > max(merit - 0.1, min(merit, g.plain_score)):
-        return True
+    if carry_over(p, c, x):
+        _steer_carried(g, x)
+        carried = p.merit > max(merit - 0.1, min(merit, g.plain_score))
+        if carried and p.merit >= g.plain_score:
+            return True
+        if carried:
+            merit = p.merit
+            copy(p, x, kept)
+    if merit < g.plain_score and c.length >= p.targets:
+        take_turns(p, c, x)
+        measure(p, x)
+        if p.merit > merit:
+            return False
     copy(p, kept, x)
     measure(p, x)
-    return False
+    return carried
 
 
 @kernel
