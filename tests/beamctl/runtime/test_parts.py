@@ -46,6 +46,14 @@ def test_the_pacer_learns_the_overhead():
     assert 0.9 < summary["p50"] < summary["p90"] < 1 < summary["max"] < 1.05
 
 
+def test_the_pacer_is_on_time_from_its_second_design():
+    pacer, totals_ms = Pacer(), []
+    for overhead_ms in [0.45, 0.3, 0.32] + [0.3] * 10:
+        totals_ms.append(pacer.grant_ms(1.0, 0) + overhead_ms)
+        pacer.learn(1.0, totals_ms[-1])
+    assert 0.8 < min(totals_ms) <= max(totals_ms[1:]) <= 1
+
+
 def test_the_pacer_learns_an_overhead_of_half_the_budget_but_not_a_stall():
     pacer = Pacer()
     for _ in range(200):
