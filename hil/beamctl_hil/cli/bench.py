@@ -42,7 +42,7 @@ _TRIALS: Trials = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "It takes about five minutes, starts services of its own, and needs an idle machine. "
+        "It takes about seven minutes, starts services of its own, and needs an idle machine. "
         "The exit code is 1 if a bar is missed."
     )
     add_trial_arguments(parser, _TRIALS)
