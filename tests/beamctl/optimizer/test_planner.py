@@ -120,7 +120,7 @@ def test_a_second_search_lends_its_mask_only_if_that_is_better():
     patient.searcher.selection(25).adopt(hurried.searcher.selection(25))
     hurried.searcher.selection(25).adopt(patient.searcher.selection(25))
     for designer in (hurried, patient):
-        again = designer.design(scene, work(0.3))
+        again = designer.design(scene, work(1))  # time to settle a mask, but not to find it
         assert again.cost < 1.01 * best.cost < first.cost
 
 
