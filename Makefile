@@ -19,7 +19,7 @@ test:
 	$(MAKE) --no-print-directory -j4 tools lint kernels
 	$(BIN)/pytest -q -n 3 --dist loadfile
 
-# Not part of CI: compiling the solver under emulation is slow.
+# Not part of CI: under emulation it takes about two hours.
 test-arm: | $(BIN)/uv
 	tests/install-tools.sh arm
 	PATH="$(abspath $(BIN)):$$PATH" tests/arm/run.sh

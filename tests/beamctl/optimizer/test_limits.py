@@ -58,7 +58,7 @@ def test_a_limit_beyond_the_bits_is_named_with_a_level_that_they_keep(objective)
     with pytest.raises(beamctl.InputError, match=r"25° to 35°.*-35.*4 bits") as refusal:
         synthesise(-35)
     reached_db = float(re.search(r"reach (\S+) dB", str(refusal.value))[1])
-    assert -35 < reached_db < -17
+    assert -35 < reached_db < -16  # four bits leave a noise of −19 dB, with peaks 3 dB higher
     assert gains.gains_db(synthesise(reached_db + 3).samples, SECTOR).max() <= reached_db + 3
 
 
