@@ -44,7 +44,7 @@ class Run:
         self._job: Job | None = None
         self._unheard = {source["source"] for source in status["sources"]}
         self._needs_attitude = status["counters"]["attitudes"] > 0
-        self._settled_by_s = status["now_s"] + settings.safety.stale_after_s
+        self._joined_s: float | None = None  # The status that heads a file may be much older.
         self.settled = from_start
 
     def feed(self, channel: str, message: Message) -> None:
@@ -71,7 +71,9 @@ class Run:
             self._engine.reset()
             controller.fail(self._job, message["reason"], now_s)
             self._job = None
-        self.settled |= now_s > self._settled_by_s
+        if channel != "status":
+            self._joined_s = now_s if self._joined_s is None else self._joined_s
+            self.settled |= now_s > self._joined_s + controller.settings.safety.stale_after_s
 
     def design(self, recorded: Message) -> Message | str:
         """The design that this controller makes where `recorded` was made, or why it makes none."""

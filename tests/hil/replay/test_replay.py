@@ -9,6 +9,7 @@ from beamctl.errors import InputError
 from beamctl.recording.reader import Recording, recording_files
 from beamctl_hil.cli.main import main
 from beamctl_hil.replay import player
+from beamctl_hil.replay.run import Run
 from support.service import Service
 
 UPDATES = 40
@@ -83,6 +84,15 @@ def test_a_later_file_replays_alone_with_the_settings_then_in_force(flight, repl
     code, result = replay(recording_files(flight)[-2], "--tolerance=1e9")
     assert (code, result["differences"]) == (0, [])
     assert "joined in mid-run" in result["notes"][0]
+    assert result["skipped"] < result["designs"]
+
+
+def test_an_old_status_does_not_end_the_wait_for_the_sources(flight):
+    status, *later = Recording(recording_files(flight)[-2]).messages()
+    run = Run(old := status.message | {"now_s": -60.0}, (), from_start=False)
+    run.feed("status", old)
+    run.feed("attitude", next(item.message for item in later if item.channel == "attitude"))
+    assert not run.settled
 
 
 def test_a_missing_file_and_a_cut_are_named(flight, replay, tmp_path):
