@@ -6,6 +6,8 @@ and it gives up for good after a refused key.
 
 import math
 import time
+from functools import partial
+from weakref import WeakSet
 
 import zmq
 
@@ -20,20 +22,38 @@ _FLUSH_MS = 1000
 _BACKLOG = 1000
 
 
+class _ListedSocket(Socket):
+    """Joins `listed` before it opens.
+
+    A context waits for ever for a socket that is open, and pyzmq's own list misses one that Ctrl-C
+    has caught while it opened or closed.
+    """
+
+    def __init__(self, context: zmq.Context[Socket], kind: int, listed: WeakSet[Socket]) -> None:
+        listed.add(self)
+        super().__init__(context, kind)
+
+
 class Dialer:
     """Opens sockets to the service, with the client's keys if it has any."""
 
     def __init__(self, pair: KeyPair | None, server_key: bytes | None) -> None:
         self._pair, self._server_key = pair, server_key
-        self.context: zmq.Context[Socket] = zmq.Context()
+        self._context: zmq.Context[Socket] = zmq.Context()
+        self._sockets: WeakSet[Socket] = WeakSet()
 
     def close(self) -> None:
-        self.context.destroy()
+        for socket in list(self._sockets):
+            socket.close()
+        self._context.term()
+
+    def socket(self, kind: zmq.SocketType) -> Socket:
+        if self._context.closed:
+            raise BeamctlError("the client is closed")
+        return self._context.socket(kind, partial(_ListedSocket, listed=self._sockets))
 
     def open(self, kind: zmq.SocketType, endpoint: str) -> Socket:
-        if self.context.closed:
-            raise BeamctlError("the client is closed")
-        socket = self.context.socket(kind)
+        socket = self.socket(kind)
         socket.linger = _FLUSH_MS if kind == zmq.XPUB else 0
         socket.ipv6 = "://[" in endpoint
         socket.hwm = _BACKLOG
@@ -107,10 +127,12 @@ class Publisher(_Connection):
         if self._hang_ups is None:
             self._expect(zmq.POLLIN, timeout_s)
             address = f"inproc://hang-ups-{time.monotonic_ns()}"
+            # The reader comes first: a monitor that is unread or full blocks ZeroMQ's own thread.
+            reader = self._dialer.socket(zmq.PAIR)
+            reader.rcvhwm = 0
+            reader.connect(address)
+            self._hang_ups = reader
             self._socket.monitor(address, zmq.EVENT_DISCONNECTED)
-            self._hang_ups = self._dialer.context.socket(zmq.PAIR)
-            self._hang_ups.rcvhwm = 0  # A full monitor would block ZeroMQ's own thread.
-            self._hang_ups.connect(address)
 
     def send(self, frames: list[bytes]) -> None:
         self._socket.send_multipart(frames)
