@@ -3,8 +3,10 @@
 import multiprocessing
 import os
 import signal
+import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from multiprocessing.connection import wait
 
 from beamctl.errors import BeamctlError, InputError, import_extra
 from beamctl.files.text import printable
@@ -16,6 +18,7 @@ from beamctl_hil.scoring.result import Result, score
 
 Finished = Generator[tuple[Run, Result], None, None]
 _CONNECT_TIMEOUT_S = 10
+_STOP_TIMEOUT_S = 12.0  # above what a service and an emulator may take to stop
 
 
 def attempt(scenario: Scenario) -> Result:
@@ -34,8 +37,7 @@ def on_processes(runs: Sequence[Run], jobs: int) -> Finished:
             for future in as_completed(futures):
                 yield futures[future], future.result()
         except BaseException as error:
-            for worker in multiprocessing.active_children():
-                worker.terminate()
+            _stop_workers()
             if isinstance(error, BrokenExecutor):
                 raise BeamctlError("a worker process died; run again to resume") from None
             raise
@@ -61,6 +63,16 @@ def on_cluster(runs: Sequence[Run], address: str, tell: Callable[[str], None]) -
             yield futures[future], result
 
 
+def _stop_workers() -> None:
+    """One that has not tidied up in time is killed, since the pool would wait for it for ever."""
+    workers, deadline_s = multiprocessing.active_children(), time.monotonic() + _STOP_TIMEOUT_S
+    for worker in workers:
+        worker.terminate()
+    for worker in workers:
+        if not wait([worker.sentinel], max(deadline_s - time.monotonic(), 0)):
+            worker.kill()
+
+
 def _enlist(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     tether_to(parent)
@@ -68,8 +80,8 @@ def _enlist(parent: int) -> None:
 
 def _attempt_until_told(scenario: Scenario) -> Result:
     """On SIGTERM, stop the service and remove its files before ending."""
-    signal.signal(signal.SIGTERM, _interrupt_once)
     try:
+        signal.signal(signal.SIGTERM, _interrupt_once)
         return attempt(scenario)
     except KeyboardInterrupt:
         os._exit(1)

@@ -2,16 +2,21 @@
 
 import csv
 import json
+import multiprocessing
+import os
 import re
+import signal
 import subprocess
 from xml.etree import ElementTree
 
 import pytest
 from distributed import LocalCluster
 
+from beamctl_hil.campaign import workers
 from beamctl_hil.campaign.plan import parse_seeds, parse_sweeps, plan_runs
 from beamctl_hil.cli.main import main
 from support.scenarios import BENCH, bench, without_latency
+from support.service import TIMEOUT_S
 
 SCENARIOS = ("pop-up", "jammer")
 WORDS = [
@@ -28,9 +33,12 @@ def resumed(tmp_path_factory):
     out = tmp_path_factory.mktemp("campaign")
     words = [*WORDS, "--jobs=1", f"--out={out}"]
     with subprocess.Popen([*BENCH, *words], stderr=subprocess.PIPE, text=True) as first:
-        next(line for line in first.stderr if line.startswith("[1/2]"))
-        first.terminate()
-        assert "Traceback" not in first.stderr.read()
+        try:
+            next(line for line in first.stderr if line.startswith("[1/2]"))
+            first.terminate()
+            assert "Traceback" not in first.communicate(timeout=TIMEOUT_S)[1]
+        finally:
+            first.kill()
     assert first.returncode == 1
     return out, bench(*words, "--json", "--junit", out / "junit.xml")
 
@@ -44,6 +52,18 @@ def test_a_stopped_campaign_does_only_what_is_left(resumed):
         rows = [(r["scenario"], r["design.budget_ms"], r["seed"]) for r in csv.DictReader(file)]
     assert rows == [(name, "2", "2") for name in SCENARIOS]
     assert len(ElementTree.parse(out / "junit.xml").findall("testsuite")) == 2
+
+
+def test_a_worker_that_does_not_stop_is_killed(monkeypatch):
+    monkeypatch.setattr(workers, "_STOP_TIMEOUT_S", 0.1)
+    changes = {"duration_s": 2.5}
+    work = workers.on_processes(plan_runs(["jammer"], [1, 2], {}, changes, None), jobs=1)
+    next(work)
+    (worker,) = multiprocessing.active_children()
+    os.kill(worker.pid, signal.SIGSTOP)
+    os.waitid(os.P_PID, worker.pid, os.WSTOPPED)
+    work.close()
+    assert worker.exitcode == -signal.SIGKILL
 
 
 def test_a_finished_campaign_only_prints_its_summary(resumed, capsys, monkeypatch):
