@@ -17,7 +17,7 @@ demo: $(VENV)/.hil
 
 test:
 	$(MAKE) --no-print-directory -j4 tools lint kernels
-	$(BIN)/pytest -q -n 3 --dist loadfile
+	$(BIN)/pytest -q -n 3 --dist loadfile --max-worker-restart 0
 
 # Not part of CI: under emulation it takes about two hours.
 test-arm: | $(BIN)/uv

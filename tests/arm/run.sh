@@ -50,4 +50,4 @@ write_wrapper
 
 "$python" -m beamctl compile
 (($#)) || set -- tests/arm tests/beamctl/optimizer
-"$python" -m pytest -q --timeout 0 -p no:cacheprovider "$@"
+"$python" -m pytest -q --timeout 0 -o faulthandler_timeout=0 -p no:cacheprovider "$@"
