@@ -154,6 +154,11 @@ class Goal:
         check_count("quiet", self.quiet, MAX_QUIET_SECTORS)
 
     @property
+    def restricts(self) -> bool:
+        """Whether it has a quiet sector or a limit on correlation."""
+        return bool(self.quiet) or self.max_correlation is not None
+
+    @property
     def promises(self) -> tuple[QuietSector, ...]:
         """The quiet sectors that have a `max_db`."""
         return tuple([sector for sector in self.quiet if sector.max_db is not None])

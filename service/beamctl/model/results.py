@@ -60,6 +60,11 @@ class Design:
         vars(design).update(vars(self), **changes)
         return design
 
+    @property
+    def has_only_shape(self) -> bool:
+        """Whether its covariance is still to be built, and from `shape`."""
+        return "covariance" not in vars(self) and "factor" not in vars(self)
+
     @cached_property
     def spread(self) -> float:
         """The share of the power that is uncorrelated, and so goes in every direction."""

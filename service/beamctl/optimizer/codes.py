@@ -49,6 +49,10 @@ class Haste:
     def __init__(self) -> None:
         self.on = False
 
-    def decide(self, wanted_s: float, allowed_s: float) -> bool:
-        self.on = wanted_s > allowed_s * (1 / _MARGIN if self.on else _MARGIN)
+    def decide(self, possible: bool, wanted_s: float, allowed_s: float) -> bool:
+        self.on = possible and wanted_s > allowed_s * (1 / _MARGIN if self.on else _MARGIN)
         return self.on
+
+    def applies(self, until_s: float) -> bool:
+        """Codes that have no deadline were not planned for, and are never hasty."""
+        return self.on and until_s < math.inf

@@ -64,14 +64,12 @@ class Engine:
         """A feasible, finite design of at most `active` elements and its codes, or an error."""
         end_s, compiled = budget.seconds, self.options.compiled
         problem = self._begin(goal, budget)
-        codes_s = self.searcher.codes_s()
+        codes_s = self.searcher.plan_codes()
         design = self._design(problem, budget, end_s - codes_s, self.options.active, None)
         if not compiled:  # cvxpy overruns, and the codes still deserve their share
             end_s = max(end_s, self.timer.elapsed_s + codes_s)
-        limited = bool(goal.quiet) or goal.max_correlation is not None
-        design, waveform = self._synthesise(
-            design, end_s, as_sent=limited and not self._holds_limits(design)
-        )
+        as_sent = goal.restricts and not self._holds_limits(design)
+        design, waveform = self._synthesise(design, end_s, as_sent=as_sent)
         self._mask = design.mask
         self._refinable = compiled and bool(goal.beams)
         return design, waveform
@@ -93,12 +91,12 @@ class Engine:
     @staticmethod
     def with_covariance(design: Design) -> Design:
         """Work out the covariance now, which for a thin shape is quicker than on demand."""
-        known, (elements, columns) = vars(design), design.shape.shape
-        if columns <= _THIN and "covariance" not in known and "factor" not in known:
-            known["covariance"] = out = np.zeros((elements, elements), complex)
-            level = design.problem.array.power / elements
-            expand(design.mask, design.shape, level, design.spread, out)
-        return design
+        elements, columns = design.shape.shape
+        if columns > _THIN or not design.has_only_shape:
+            return design
+        out, level = np.zeros((elements, elements), complex), design.problem.array.power / elements
+        expand(design.mask, design.shape, level, design.spread, out)
+        return design.but(covariance=out)
 
     def refine(self, budget: Budget) -> bool:
         """Search on for a better mask for the last goal. False once there is no more to gain."""
@@ -180,7 +178,7 @@ class Engine:
         end_s = self.timer.share_s(until_s, 1 - _CHECK_SHARE) if checked else until_s
         for retries in range(_RETRIES, -1, -1):
             coded, codes, cost, gain_db = self.searcher.synthesise(design, end_s)
-            if not (shaped or as_sent or (checked and goal.promises)):
+            if not (shaped or as_sent or goal.promises):
                 break
             on_air = array.on_air(coded.mask, codes, bits)
             if not goal.promises or (worst := worst_excess(array, goal, on_air))[1] <= 0:

@@ -65,8 +65,9 @@ class Searcher(ABC):
         """The best covariance on the design's mask, by a general solver."""
 
     @abstractmethod
-    def codes_s(self) -> float:
-        """How much of the timer's budget to keep for the codes of the present goal."""
+    def plan_codes(self) -> float:
+        """Decide whether the present goal's codes are made in haste. Returns how much of the
+        timer's budget to keep for them."""
 
     def rare_calls(self, codes: bool) -> list[tuple[Any, ...]]:
         """The kernels that a small problem does not reach, each followed by arguments of the right

@@ -11,6 +11,7 @@ class Timer:
     """Times one solve. Every `until_s` counts from `start`."""
 
     def __init__(self) -> None:
+        # Two of the clock's fields are kept here too, where Python reads them sooner.
         self.clock, self.repeatable, self._started_s = Clock(), False, 0.0
 
     def start(self, budget: Budget) -> None:

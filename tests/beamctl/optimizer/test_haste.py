@@ -71,7 +71,7 @@ def test_a_large_array_gets_far_better_codes_than_from_all_samples():
         engine = Engine(build_array(128), Options(80, length=length))
         for step in range(8):
             goal = Goal(tuple(Beam(at + step, 16.0) for at in (-40, 0, 35)))
-            waveform = engine.plan(goal, Budget(4, True))[1]
+            waveform = engine.plan(goal, Budget(2, True))[1]
         costs.append(waveform.cost)
     assert costs[0] < 0.9 * costs[1]
 
@@ -81,5 +81,6 @@ def test_a_large_array_gets_far_better_codes_than_from_all_samples():
 def test_the_compiled_covariance_is_the_designs_own(objective, floor):
     design = follow(objective, [(-30, 20)], 1, build_array(15, power=3), floor)[0][0]
     expected = design.but().covariance  # on demand, by NumPy
-    assert Engine.with_covariance(design).covariance == pytest.approx(expected, abs=1e-12)
-    assert np.array_equal(design.covariance, design.covariance.conj().T)
+    compiled = vars(Engine.with_covariance(design))["covariance"]
+    assert compiled == pytest.approx(expected, abs=1e-12)
+    assert np.array_equal(compiled, compiled.conj().T)

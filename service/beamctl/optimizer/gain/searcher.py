@@ -68,10 +68,10 @@ class GainSearcher(Searcher):
         self._shape: object = None  # of the design that the kernels hold, ready for codes
 
     def set_goal(self, problem: Problem) -> None:
-        self._problem, self._shape, self._hasty = problem, None, False
+        self._problem, self._shape = problem, None
         goal, tables, p, g = problem.goal, self._tables, self._probes, self._search
-        shaped = goal.max_correlation is not None or self._options.range_sidelobe_db is not None
-        g.floor, self._limited = goal.search_floor, shaped or bool(goal.quiet)
+        g.floor = goal.search_floor
+        self._limited = goal.restricts or self._options.range_sidelobe_db is not None
         p.most_correlation = 1.0 if goal.max_correlation is None else goal.max_correlation
         rows = [
             (b.azimuth_deg, b.elevation_deg, b.width_deg, b.weight, _or_infinity(b.need_db))
@@ -152,19 +152,19 @@ class GainSearcher(Searcher):
         mixed = shaped + design.spread * np.diag(design.mask)
         return np.asarray(self.array.power / self.array.elements * mixed, dtype=np.complex128)
 
-    def codes_s(self) -> float:
+    def plan_codes(self) -> float:
         g, options, budget_s = self._search, self._options, self.timer.budget_s
         length, hasty = options.length, self._tables.hasty_book
         step_s = 1e-9 * self._count * (5 + 0.4 * self._probe_count)  # for each sample
+        plain = not (self._limited or g.floor or g.spread)
+        possible = plain and hasty is not None and g.columns_width // 2 < hasty.length
+        in_haste = self._haste.decide(possible, 30 * step_s * (length + 8), _HASTE_SHARE * budget_s)
         if self._limited:
             return min(600 * step_s * (length + 8), _CODES_SHARE * budget_s)
-        plain = hasty and not (g.floor or g.spread) and g.columns_width // 2 < hasty.length
-        wanted_s = 30 * step_s * (length + 8)
-        if hasty and plain and self._haste.decide(wanted_s, _HASTE_SHARE * budget_s):
-            self._hasty, length = True, hasty.length
+        length = hasty.length if hasty and in_haste else length
         rounding_s, step_s = 1e-8 * self._count * (length + 8), step_s * (length + 8)
         if self._count * self._probe_count < 300 or options.phase_bits <= COARSE_BITS:
-            polish_s = min(30 * step_s, (_SMALL_POLISH_SHARE if self._hasty else 0.5) * budget_s)
+            polish_s = min(30 * step_s, (_SMALL_POLISH_SHARE if in_haste else 0.5) * budget_s)
         else:  # codes of one column need no polish, and a large array has little time for one
             polish_s = 0.6 * step_s + g.polished * min(30 * step_s, _POLISH_SHARE * budget_s)
         return min(rounding_s + polish_s, _CODES_SHARE * budget_s)
@@ -175,7 +175,7 @@ class GainSearcher(Searcher):
         if not searched:
             self._adopt(design, until_s)
         book, hasty, codes = tables.book, tables.hasty_book, tables.new_codes()
-        if hasty and self._hasty and not g.spread:
+        if hasty and self._haste.applies(until_s) and not g.spread:
             book.last_count, book = 0, hasty
         elif hasty:
             hasty.last_count = 0
@@ -195,8 +195,7 @@ class GainSearcher(Searcher):
         self._tables.tighten(by_db)
 
     def holds_limits(self, design: Design) -> bool:
-        goal = self._problem.goal
-        return not design.spread or not (goal.quiet or goal.max_correlation is not None)
+        return not (design.spread and self._problem.goal.restricts)
 
     def _use(self, count: int) -> None:
         """Prepare for masks of `count` elements."""

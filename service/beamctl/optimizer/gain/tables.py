@@ -24,7 +24,7 @@ def new_search(array: Array, tables: ProbeTables) -> Search:
     g.probes, g.planar, g.span = p, array.planar, max(array.spans_wavelengths)
     near = (places + 1j * flat * places.imag + tall * places.real for flat, tall in _SQUEEZES)
     orders = [usable[np.argsort(abs(z[usable]).round(9), kind="stable")] for z in near]
-    g.compact = IntRows(np.array(orders))
+    g.compact, p.order = IntRows(np.array(orders)), orders[0]
     g.opposite = _images(array, places)
     g.element_hash = np.random.default_rng(0).integers(2**52, size=elements)
     g.beams, g.target_gain_db = aligned(MAX_TARGETS, len(BEAM_COLUMNS)), aligned(MAX_TARGETS)

@@ -15,9 +15,7 @@ MAX_WAKE_FDS = 8
 READ_EVERY_S = 3e-6  # the clock costs about 0.1 µs to read, and a poll a few times that
 POLL_EVERY_S = 15e-6
 LEAST_SEARCH_S, LEAST_SETTLING_S, LEAST_CODES_S = 80e-6, 30e-6, 100e-6  # see `run_until`
-_LONGEST_YIELD_S = (
-    1e-3  # beyond it, the core is shared with more than a thread that passes messages
-)
+_LONGEST_YIELD_S = 1e-3  # beyond it, the core is shared with more than a passer of messages
 _SLIVER = 0.05
 _MONOTONIC = time.CLOCK_MONOTONIC
 

@@ -5,8 +5,11 @@ that is common to all elements then changes from sample to sample. That leaves t
 is, and keeps the repeats from showing as range sidelobes.
 """
 
+import math
+
 from beamctl.optimizer.kernels.factor import POINT, Descent, Levels, entry_at, get, phase_turns, put
-from beamctl.optimizer.kernels.jit import kernel
+from beamctl.optimizer.kernels.jit import inline, kernel
+from beamctl.optimizer.kernels.lanes import STRIDE, store, zero
 from beamctl.optimizer.kernels.struct import Complexes, FloatRows, Floats, Ints, Struct
 
 COARSE_BITS = 4  # up to here, rounding alone costs too much, and single codes are moved after it
@@ -44,6 +47,25 @@ def round_row(
         code = int(turns * levels + offset) & levels - 1
         out[element, sample] = code
         put(x, at, response * c.phasors[code])
+
+
+@kernel
+def load_turned(
+    f: Descent, c: CodeForm, row: int, size: float, codes: Levels, length: int, steps: int
+) -> None:
+    """Make a row of `work[POINT]` what the first `length` of its `codes` put on air when they are
+    turned by whole `steps`. The row gets the length `size`."""
+    x, element, top = f.work[POINT], f.members[row], (1 << c.phase_bits) - 1
+    response = c.leftover_phasor[element] * (size * (1 / math.sqrt(length)))
+    store(x, (row + 1) * f.width - STRIDE, zero())
+    for sample in range(length):
+        put(x, entry_at(f, row, sample), response * c.phasors[codes[element, sample] + steps & top])
+
+
+@inline
+def write_turned(c: CodeForm, element: int, codes: Levels, steps: int, out: Levels) -> None:
+    for sample in range(c.length):
+        out[element, sample] = codes[element, sample] + steps & (1 << c.phase_bits) - 1
 
 
 @kernel

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamctl.optimizer.kernels.clock import Clock
-from beamctl.optimizer.kernels.jit import inline
+from beamctl.optimizer.kernels.jit import inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, sum_parts, times_parts, zero
-from beamctl.optimizer.kernels.struct import FloatRows, Floats, Struct
+from beamctl.optimizer.kernels.struct import FloatRows, Floats, Ints, Struct
 
 Levels = NDArray[np.uint16]  # phase codes, as they are published
 
@@ -28,7 +28,12 @@ class Descent(Struct):
 
     clock: Clock
     seed: int
+    elements: int
+    usable: int  # how many have not failed
+    order: Ints  # the usable elements
     count: int
+    members: Ints  # row `i` is element `members[i]`'s; the usable ones that are off may follow
+    chosen: Ints  # scratch, for each element
     width: int
     work: FloatRows
     cost: float
@@ -37,6 +42,7 @@ class Descent(Struct):
     coefficient: Floats
 
 
+@inline
 def row_width(columns: int) -> int:
     """The doubles in a row of a factor."""
     return STRIDE * -(-columns // LANES)
@@ -83,6 +89,20 @@ def dot(a: Floats, b: Floats, start: int, stop: int) -> float:
 def copy(f: Descent, source: Floats, out: Floats) -> None:
     for at in range(0, f.count * f.width, STRIDE):
         store(out, at, load(source, at))
+
+
+@kernel
+def list_free(f: Descent) -> None:
+    """Complete the members with the usable elements that are off."""
+    for element in range(f.elements):
+        f.chosen[element] = 0
+    for i in range(f.count):
+        f.chosen[f.members[i]] = 1
+    listed = f.count
+    for i in range(f.usable):
+        if not f.chosen[f.order[i]]:
+            f.members[listed] = f.order[i]
+            listed += 1
 
 
 @inline

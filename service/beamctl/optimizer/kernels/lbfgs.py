@@ -59,20 +59,26 @@ def direction(f: Descent, remembered: int) -> float:
     return 4 * along
 
 
+@inline
+def next_step(f: Descent, remembered: int) -> Floats:
+    """Where `advance` takes the step from. After `direction`, it is free until then."""
+    return f.work[STEPS + remembered % MEMORY]  # type: ignore[no-any-return]
+
+
 @kernel
-def advance(f: Descent, remembered: int) -> int:
-    """Move to the trial point and remember the step. Negative curvature clears the memory."""
-    x, slope, trial, trial_slope = f.work[POINT], f.work[SLOPE], f.work[TRIAL], f.work[TRIAL_SLOPE]
-    steps, changes = f.work[STEPS + remembered % MEMORY], f.work[CHANGES + remembered % MEMORY]
+def advance(f: Descent, remembered: int, size: int) -> int:
+    """Move to the trial point, and remember the step of `size` doubles that led there. Negative
+    curvature clears the memory."""
+    slope, trial_slope = f.work[SLOPE], f.work[TRIAL_SLOPE]
+    step, changes = next_step(f, remembered), f.work[CHANGES + remembered % MEMORY]
     curvature = square = zero()
-    for at in range(0, f.count * f.width, STRIDE):
-        step, change = load(trial, at) - load(x, at), load(trial_slope, at) - load(slope, at)
-        curvature += times_parts(step, change)
+    for at in range(0, size, STRIDE):
+        change = load(trial_slope, at) - load(slope, at)
+        curvature += times_parts(load(step, at), change)
         square += times_parts(change, change)
-        store(steps, at, step)
         store(changes, at, change)
-        store(x, at, load(trial, at))
         store(slope, at, load(trial_slope, at))
+    copy(f, f.work[TRIAL], f.work[POINT])
     f.curvature[remembered % MEMORY] = sum_parts(curvature)
     if not sum_parts(curvature) > 0:
         f.step_scale *= 2

@@ -34,7 +34,8 @@ class Synthesiser:
         self.codes = codes = Codes()
         set_form(codes, tables.array, length, phase_bits)
         set_basis(codes, orthogonal(columns, length))
-        set_repeats(codes, np.random.default_rng(1).random(sent_length))
+        if sent_length > length:
+            set_repeats(codes, np.random.default_rng(1).random(sent_length))
         codes.fitted = aligned(columns, codes.width)
         codes.source = aligned(elements * row_width(columns))
         codes.turn = aligned(elements, dtype=complex)

@@ -96,7 +96,6 @@ class PatternSearcher(Searcher):
         self._unit = self.array.power / self.array.elements * (1 - self._floor)
         self._tables.set_goal(problem)
         self._searched, self._limited = None, has_limits(problem.goal, self._options)
-        self._in_haste = False
 
     def search(self, count: int, until_s: float) -> Design:
         if self._options.mask is not None:
@@ -139,23 +138,24 @@ class PatternSearcher(Searcher):
 
         return solve_covariance(design.problem, design.mask, solver=solver)
 
-    def codes_s(self) -> float:
+    def plan_codes(self) -> float:
         """Fine codes for a few elements need little, and the search can use the rest."""
         options, budget_s = self._options, self.timer.budget_s
         wanted_s = self._synthesiser.wanted_s(options.active)
-        if self._limited:
-            return min(10 * wanted_s, _CODES_SHARE * budget_s)
         few = self.array.elements <= _FEW_ELEMENTS and options.phase_bits > COARSE_BITS
         share = _FEW_SHARE if few else _CODES_SHARE
-        if self._hasty is not self._synthesiser and self._problem.goal.beams and not self._floor:
-            self._in_haste = self._haste.decide(wanted_s, share * budget_s / 2)
-        return min(wanted_s, (_HASTY_FEW_SHARE if few and self._in_haste else share) * budget_s)
+        plain = bool(self._problem.goal.beams) and not (self._limited or self._floor)
+        possible = plain and self._hasty is not self._synthesiser
+        in_haste = self._haste.decide(possible, wanted_s, share * budget_s / 2)
+        if self._limited:
+            return min(10 * wanted_s, _CODES_SHARE * budget_s)
+        return min(wanted_s, (_HASTY_FEW_SHARE if few and in_haste else share) * budget_s)
 
     def synthesise(self, design: Design, until_s: float) -> Coded:
         goal, options, limited = self._problem.goal, self._options, self._limited
         if not self._made_codes:
             self._limiter.tables.forget(self._seed)
-        hasty = self._in_haste and design.shape.shape[1] <= self._hasty.length
+        hasty = self._haste.applies(until_s) and design.shape.shape[1] <= self._hasty.length
         synthesiser, self._made_codes = self._hasty if hasty else self._synthesiser, True
         if synthesiser is not self._used:
             self._used.forget()

@@ -48,7 +48,7 @@ class Tables:
         if columns > self._columns:
             f, width = self.fit, row_width(columns)
             f.work = aligned(WORK_ROWS, f.elements * width)
-            f.fields = aligned(MAX_TARGETS, width)
+            f.fields, f.moved_fields = aligned(2, MAX_TARGETS, width)
             f.spectra = aligned(width // STRIDE, f.fft_points * STRIDE)
             self._columns = columns
 
@@ -105,6 +105,7 @@ def _set_array(f: Fit, array: Array) -> None:
     f.cell = forward * (
         2 * np.pi * (width + 0.5) * (height + 0.5) if array.planar else np.pi * width
     )
+    f.cells = f.cell.sum()
     f.points, f.taper, f.row_lags = u.size, grid.element_power, 1 << 30
     if lattice:
         steps, sites = lattice
@@ -122,7 +123,7 @@ def _set_array(f: Fit, array: Array) -> None:
             _set_taps(f, f.x / steps[0], u * steps[0])
     f.turn = np.exp(2j * np.pi * steps[0] * u)
     f.row_turn = np.exp(2j * np.pi * (steps[1] * v - (f.row_lags - 1) * steps[0] * u))
-    f.members = np.array(array.usable, dtype=int)
+    f.order, f.members = np.array([array.usable] * 2, dtype=int)
     f.site_hash = np.random.default_rng(0).integers(2**54, size=f.site.max() + 1)
     f.at_site = np.full(f.site.max() + 1, -1)
     f.at_site[f.site[f.members]] = f.members
@@ -192,8 +193,10 @@ def _allocate(f: Fit) -> None:
         f.pattern, f.reference_pattern, f.errors = aligned(3, row_width(f.points))
         f.block_fields = aligned(LANES, row_width(f.points))
     f.steering = aligned(MAX_TARGETS, f.elements, dtype=complex)
-    f.pair_weight = aligned(MAX_TARGETS, MAX_TARGETS)
-    f.cross, f.reference_cross = aligned(2, MAX_TARGETS, MAX_TARGETS, dtype=complex)
+    pairs = MAX_TARGETS, MAX_TARGETS
+    f.pair_weight, f.relief = aligned(2, *pairs)
+    f.cross, f.cross_slope, f.reference_cross, f.undone = aligned(4, *pairs, dtype=complex)
+    f.overlap, f.field_length, f.field_overlap = aligned(3, MAX_TARGETS)
     f.recent, f.curvature, f.coefficient = aligned(3, max(MEMORY, WINDOW))
     f.multiplier, f.chosen = aligned(f.elements), aligned(f.elements, dtype=int)
     f.rows = aligned(2, max(f.elements, MAX_TARGETS), dtype=complex)

@@ -7,13 +7,13 @@ mask. Either replaces new codes that lift the beams less.
 import math
 
 from beamctl.optimizer.kernels.clock import tick
-from beamctl.optimizer.kernels.codes import CodeForm, round_row
-from beamctl.optimizer.kernels.factor import POINT, Levels, entry_at, get, put
+from beamctl.optimizer.kernels.codes import CodeForm, load_turned, round_row, write_turned
+from beamctl.optimizer.kernels.factor import POINT, Levels, entry_at, get, put, row_width
 from beamctl.optimizer.kernels.gain.beams import write_figures
 from beamctl.optimizer.kernels.gain.starts import mean_sines
 from beamctl.optimizer.kernels.gain.state import ON_AIR, Search
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
-from beamctl.optimizer.kernels.lanes import LANES, STRIDE, store, zero
+from beamctl.optimizer.kernels.lanes import STRIDE, store, zero
 from beamctl.optimizer.kernels.probing.probes import Probes, illuminate, product_s, square
 from beamctl.optimizer.kernels.struct import Floats
 
@@ -69,19 +69,15 @@ def _measure(p: Probes) -> float:
 @kernel
 def _steer(g: Search, c: CodeForm, length: int, last: Levels, out: Levels, write: bool) -> float:
     """The lift of the last codes' first `length` samples, turned in whole steps."""
-    p, x, levels = g.probes, g.probes.work[POINT], 1 << c.phase_bits
-    moved, p.width = mean_sines(p) - complex(g.sent_u, g.sent_v), STRIDE * -(-length // LANES)
+    p, levels = g.probes, 1 << c.phase_bits
+    moved, p.width = mean_sines(p) - complex(g.sent_u, g.sent_v), row_width(length)
     for i in range(p.count):
         p.members[i] = element = g.sent_members[i]
         turns = p.x[p.column[element]] * moved.real + p.y[p.row[element]] * moved.imag
         steps = math.floor(turns * levels + 0.5)
-        response = c.leftover_phasor[element] * (1 / math.sqrt(length))
-        store(x, (i + 1) * p.width - STRIDE, zero())
-        for sample in range(length):
-            code = last[element, sample] + steps & levels - 1
-            put(x, entry_at(p, i, sample), response * c.phasors[code])
-            if write:
-                out[element, sample] = code
+        load_turned(p, c, i, 1.0, last, length, steps)
+        if write:
+            write_turned(c, element, last, steps, out)
     return _measure(p)
 
 

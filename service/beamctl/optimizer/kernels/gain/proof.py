@@ -10,9 +10,9 @@ that nears the optimum.
 import math
 
 from beamctl.optimizer.kernels.clock import expired, run_until, tick
-from beamctl.optimizer.kernels.factor import POINT, TRIAL, dot
+from beamctl.optimizer.kernels.factor import POINT, TRIAL, dot, list_free
 from beamctl.optimizer.kernels.gain.proposal import random_drives, select, share_prices, stir
-from beamctl.optimizer.kernels.gain.state import Search, best_score, list_free, mask_key, offer
+from beamctl.optimizer.kernels.gain.state import Search, best_score, mask_key, offer
 from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lbfgs import EXPIRED
 from beamctl.optimizer.kernels.probing.loss import clear_prices
@@ -35,7 +35,7 @@ def enumerate_masks(g: Search, tour: Tour, until_s: float, matrix: Complexes) ->
             p.members[i] = tour.order[tour.choice[i]]
             own += g.element_hash[p.members[i]]
         if g.fixed or own == mask_key(g):  # else its image through the centre stands for it
-            list_free(g)
+            list_free(g.probes)
             bound = _bound_mask(g, matrix)
             if bound < 0:
                 return False

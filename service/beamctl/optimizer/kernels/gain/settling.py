@@ -7,6 +7,7 @@ from beamctl.optimizer.kernels.factor import (
     POINT,
     entry_at,
     get,
+    list_free,
 )
 from beamctl.optimizer.kernels.gain.beams import (
     follow_lift,
@@ -22,7 +23,6 @@ from beamctl.optimizer.kernels.gain.state import (
     ON_AIR,
     RIVAL,
     Search,
-    list_free,
     recall,
     remember,
 )
@@ -106,6 +106,6 @@ def _take_nearer_image(g: Search) -> None:
     if nearer > 0:
         for i in range(p.count):
             p.members[i] = g.opposite[p.members[i]]
-        list_free(g)
+        list_free(g.probes)
         for at in range(0, p.count * p.width, STRIDE):
             store(x, at, conj(load(x, at)))

@@ -108,20 +108,6 @@ def is_new(g: Search, key: int) -> bool:
 
 
 @kernel
-def list_free(g: Search) -> None:
-    """Complete the members with the usable elements that are off."""
-    p, listed = g.probes, g.probes.count
-    for element in range(p.elements):
-        p.chosen[element] = 0
-    for i in range(p.count):
-        p.chosen[p.members[i]] = 1
-    for i in range(p.usable):
-        if not p.chosen[g.compact[0][i]]:
-            p.members[listed] = g.compact[0][i]
-            listed += 1
-
-
-@kernel
 def code_score(g: Search) -> float:
     """What codes should reach with the factor just measured. One column is a code already. With
     more, constant modulus costs up to 0.35 dB, or more beside a quiet region, and that differs

@@ -13,7 +13,7 @@ from beamctl.optimizer.kernels.factor import POINT, SPARE, dot
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE
 from beamctl.optimizer.kernels.lbfgs import CONVERGED, EXPIRED
-from beamctl.optimizer.kernels.pattern.cost import cross_slope, nominal_s, pattern_row, pull, row_s
+from beamctl.optimizer.kernels.pattern.cost import nominal_s, pattern_row, pull, row_s
 from beamctl.optimizer.kernels.pattern.descent import descend, negligible
 from beamctl.optimizer.kernels.pattern.factor import full_width, rewiden
 from beamctl.optimizer.kernels.pattern.state import Fit
@@ -35,7 +35,7 @@ def dominates(f: Fit, shift: float) -> bool:
         for q in range(f.targets):
             mix[q] = 0
             for p in range(f.targets):
-                mix[q] += f.steering[p][element] * cross_slope(f, p, q)
+                mix[q] += f.steering[p][element] * f.cross_slope[p][q]
         for j in range(i + 1):
             value = row[j]
             for q in range(f.targets):

@@ -7,30 +7,8 @@ goes through. That, and not the arithmetic, limits long codes on large arrays.
 
 import math
 
-from beamctl.optimizer.kernels.factor import (
-    CHANGES,
-    DIRECTION,
-    MEMORY,
-    POINT,
-    SLOPE,
-    STEPS,
-    TRIAL,
-    TRIAL_SLOPE,
-    copy,
-)
 from beamctl.optimizer.kernels.jit import inline, kernel
-from beamctl.optimizer.kernels.lanes import (
-    STRIDE,
-    conj,
-    load,
-    real,
-    store,
-    sum_parts,
-    times_j,
-    times_parts,
-    unit,
-    zero,
-)
+from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, real, store, times_j, unit
 from beamctl.optimizer.kernels.pattern.state import Fit
 from beamctl.optimizer.kernels.struct import Floats
 
@@ -56,36 +34,32 @@ def pack_slope(f: Fit, x: Floats, pulls: Floats, out: Floats) -> None:
 
 
 @kernel
-def turn_entries(f: Fit, x: Floats, length: float, step: Floats, out: Floats) -> None:
-    """Move each entry by `length` times its packed `step`, and back to its circle."""
+def unpack_step(f: Fit, x: Floats, packed: Floats, out: Floats) -> None:
+    """`j x / |x|` times each entry's real length in `packed`."""
     width, source = f.width, 0
     for i in range(f.count):
-        modulus, stop = f.gain[f.members[i]] / math.sqrt(f.length), (i + 1) * width
+        inverse, stop = math.sqrt(f.length) / f.gain[f.members[i]], (i + 1) * width
         for at in range(i * width, stop, 2 * STRIDE):
-            pair, source = length / modulus * load(step, source), source + STRIDE
-            store(out, at, modulus * unit(load(x, at) + times_j(real(pair)) * load(x, at)))
+            pair, source = inverse * load(packed, source), source + STRIDE
+            store(out, at, times_j(real(pair)) * load(x, at))
             if at + STRIDE < stop:
-                second = load(x, at + STRIDE)
-                store(out, at + STRIDE, modulus * unit(second + (pair - real(pair)) * second))
+                store(out, at + STRIDE, (pair - real(pair)) * load(x, at + STRIDE))
 
 
 @kernel
-def advance_packed(f: Fit, remembered: int, length: float) -> int:
-    """As `lbfgs.advance`, after a step of `length` along the direction."""
-    slope, trial_slope, along = f.work[SLOPE], f.work[TRIAL_SLOPE], f.work[DIRECTION]
-    steps, changes = f.work[STEPS + remembered % MEMORY], f.work[CHANGES + remembered % MEMORY]
-    curvature = square = zero()
-    for at in range(0, f.count * packed_width(f), STRIDE):
-        step, change = length * load(along, at), load(trial_slope, at) - load(slope, at)
-        curvature += times_parts(step, change)
-        square += times_parts(change, change)
-        store(steps, at, step)
-        store(changes, at, change)
-        store(slope, at, load(trial_slope, at))
-    copy(f, f.work[TRIAL], f.work[POINT])
-    f.curvature[remembered % MEMORY] = sum_parts(curvature)
-    if not sum_parts(curvature) > 0:
-        f.step_scale *= 2
-        return 0
-    f.step_scale = sum_parts(curvature) / sum_parts(square)
-    return remembered + 1
+def along_circles(f: Fit, x: Floats, v: Floats) -> None:
+    """Take from each entry of `v` the part that would change the modulus."""
+    for i in range(f.count):
+        inverse = f.length / f.gain[f.members[i]] ** 2
+        for at in range(i * f.width, (i + 1) * f.width, STRIDE):
+            here = load(x, at)
+            store(v, at, load(v, at) - inverse * real(load(v, at) * conj(here)) * here)
+
+
+@kernel
+def turn_entries(f: Fit, x: Floats, length: float, step: Floats, out: Floats) -> None:
+    """Move each entry by `length` times `step`, and back to its circle."""
+    for i in range(f.count):
+        modulus = f.gain[f.members[i]] / math.sqrt(f.length)
+        for at in range(i * f.width, (i + 1) * f.width, STRIDE):
+            store(out, at, modulus * unit(load(x, at) + length * load(step, at)))

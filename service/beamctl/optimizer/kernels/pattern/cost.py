@@ -11,7 +11,7 @@ from beamctl.optimizer.kernels.lanes import LANES, STRIDE, Lanes, conj, load, st
 from beamctl.optimizer.kernels.pattern.dense import points_row, pull_points, radiate, score_points
 from beamctl.optimizer.kernels.pattern.fourier import correlate_by_fft, pull_by_fft
 from beamctl.optimizer.kernels.pattern.state import PAD, TAPS, Fit
-from beamctl.optimizer.kernels.struct import Complexes, Floats
+from beamctl.optimizer.kernels.struct import Complexes, ComplexRows, FloatRows, Floats
 
 
 @kernel
@@ -85,8 +85,8 @@ def correlate(f: Fit, x: Floats) -> None:
 
 
 @kernel
-def illuminate(f: Fit, x: Floats) -> None:
-    """The fields `a_pᴴ V` on the targets, and their correlations."""
+def take_fields(f: Fit, x: Floats, out: FloatRows) -> None:
+    """The fields `a_pᴴ V` on the targets."""
     width = f.width
     for b in range(0, width, STRIDE):
         for p in range(0, f.targets, 3):  # three targets share each load of `V`
@@ -98,9 +98,16 @@ def illuminate(f: Fit, x: Floats) -> None:
                 one += first[element] * v
                 two += second[element] * v
                 three += third[element] * v
-            store(f.fields[p], b, conj(one))
-            store(f.fields[q], b, conj(two))
-            store(f.fields[r], b, conj(three))
+            store(out[p], b, conj(one))
+            store(out[q], b, conj(two))
+            store(out[r], b, conj(three))
+
+
+@kernel
+def illuminate(f: Fit, x: Floats) -> None:
+    """The fields on the targets, and their correlations."""
+    width = f.width
+    take_fields(f, x, f.fields)
     for p in range(f.targets):
         for q in range(p):
             product = zero()
@@ -117,7 +124,10 @@ def score(f: Fit) -> float:
     cost = score_points(f) if f.dense else _score_lags(f)
     for p in range(f.targets):
         for q in range(p):
-            cost += f.pair_weight[p][q] * inner(f.cross[p][q], f.cross[p][q])
+            value, weight = f.cross[p][q], f.pair_weight[p][q]
+            cost += weight * inner(value, value)
+            slope = complex(0.5 * weight * value.real, 0.5 * weight * value.imag)
+            f.cross_slope[p][q], f.cross_slope[q][p] = slope, slope.conjugate()
     f.cost = 0.0 if cost < 0 else cost  # rounding can take a perfect fit below 0
     return f.cost
 
@@ -198,14 +208,6 @@ def _gather_taps(f: Fit, element: int, out: Complexes) -> None:
         out[j] = complex(re, im)
 
 
-@inline
-def cross_slope(f: Fit, p: int, q: int) -> complex:
-    """`½ c_pq a_pᴴ R a_q`."""
-    value = f.cross[p][q] if q <= p else f.cross[q][p].conjugate()
-    weight = 0.5 * f.pair_weight[p][q]
-    return complex(weight * value.real, weight * value.imag)
-
-
 @kernel
 def pull(f: Fit, x: Floats, out: Floats, rows: int) -> None:
     """`Γ V`, a quarter of the gradient, for the factor just evaluated.
@@ -216,7 +218,7 @@ def pull(f: Fit, x: Floats, out: Floats, rows: int) -> None:
         pull_by_fft(f, out, rows)
     else:
         pull_pattern(f, x, out, rows, 0, f.width)
-    pull_cross(f, out, rows, 0, f.width)
+    add_to_targets(f, f.cross_slope, out, rows, 0, f.width)
 
 
 @kernel
@@ -241,8 +243,8 @@ def pull_pattern(f: Fit, x: Floats, out: Floats, rows: int, start: int, stop: in
 
 
 @kernel
-def pull_cross(f: Fit, out: Floats, rows: int, start: int, stop: int) -> None:
-    """Add the cross terms' part, three targets at a time."""
+def add_to_targets(f: Fit, c: ComplexRows, out: Floats, rows: int, start: int, stop: int) -> None:
+    """Add `Σ a_p c_pq (a_qᴴ V)` to each row's doubles `start:stop`, three targets at a time."""
     width, members, last = f.width, f.members, f.targets - 1
     for p in range(0, f.targets, 3):
         first, second, third = (
@@ -251,15 +253,15 @@ def pull_cross(f: Fit, out: Floats, rows: int, start: int, stop: int) -> None:
             f.steering[min(p + 2, last)],
         )
         for b in range(start, stop, STRIDE):
-            one, two, three = _mix(f, p, b), _mix(f, p + 1, b), _mix(f, p + 2, b)
+            one, two, three = _mix(f, c, p, b), _mix(f, c, p + 1, b), _mix(f, c, p + 2, b)
             for i in range(rows):
                 at, e = i * width + b, members[i]
                 store(out, at, load(out, at) + first[e] * one + second[e] * two + third[e] * three)
 
 
 @inline
-def _mix(f: Fit, p: int, b: int) -> Lanes:
+def _mix(f: Fit, c: ComplexRows, p: int, b: int) -> Lanes:
     mix = zero()
     for q in range(f.targets if p < f.targets else 0):
-        mix += cross_slope(f, p, q) * load(f.fields[q], b)
+        mix += c[p][q] * load(f.fields[q], b)
     return mix

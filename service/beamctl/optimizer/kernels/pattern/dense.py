@@ -5,7 +5,7 @@
 where `d = −(∂α/∂tr R) Σ e_k φ_k`. Lanes run over the grid, and columns are taken four at a time.
 """
 
-from beamctl.optimizer.kernels.factor import get, put
+from beamctl.optimizer.kernels.factor import get, put, row_width
 from beamctl.optimizer.kernels.jit import inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, conj, load, real, store, total, zero
 from beamctl.optimizer.kernels.pattern.state import Fit
@@ -14,7 +14,7 @@ from beamctl.optimizer.kernels.struct import Complexes, Floats
 
 @inline
 def _size(f: Fit) -> int:
-    return STRIDE * -(-f.points // LANES)
+    return row_width(f.points)
 
 
 @kernel

@@ -22,15 +22,30 @@ from beamctl.optimizer.kernels.factor import (
 )
 from beamctl.optimizer.kernels.jit import inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store
-from beamctl.optimizer.kernels.lbfgs import CONVERGED, EXPIRED, HOPELESS, LIMIT, advance, direction
+from beamctl.optimizer.kernels.lbfgs import (
+    CONVERGED,
+    EXPIRED,
+    HOPELESS,
+    LIMIT,
+    advance,
+    direction,
+    next_step,
+)
 from beamctl.optimizer.kernels.pattern.circles import (
-    advance_packed,
+    along_circles,
     pack_slope,
     packed_width,
     turn_entries,
+    unpack_step,
 )
 from beamctl.optimizer.kernels.pattern.cost import evaluate, nominal_s, pull
 from beamctl.optimizer.kernels.pattern.factor import normalise_row
+from beamctl.optimizer.kernels.pattern.softening import (
+    begin_softening,
+    fit_softening,
+    soften,
+    softening_s,
+)
 from beamctl.optimizer.kernels.pattern.state import Fit
 from beamctl.optimizer.kernels.struct import Floats
 
@@ -47,8 +62,8 @@ def negligible(f: Fit) -> float:
 
 @inline
 def _reach(f: Fit) -> float:
-    """What is still to gain, as a multiple of the progress. Larger arrays converge more slowly."""
-    return max(1.5, 0.1 * f.count)
+    """What is still to gain, as a multiple of the progress. Large or stiff problems are slow."""
+    return max(1.5, 0.1 * f.count) * (0.5 if f.soft else 1.0)
 
 
 @kernel
@@ -58,19 +73,23 @@ def descend(f: Fit, limit: int, tolerance: float, cutoff: float) -> int:
     It has converged when progress is under `tolerance` times the cost, and is hopeless when the
     cost that it is heading for is above `cutoff`.
     """
-    x, trial = f.work[POINT], f.work[TRIAL]
+    x, trial, circles = f.work[POINT], f.work[TRIAL], f.manifold == CIRCLES
+    f.soft = begin_softening(f, 0.5 if circles else 1.0)
     value = _objective(f, x, f.work[SLOPE])
-    remembered, width, circles = 0, f.width, f.manifold == CIRCLES
+    remembered, width = 0, f.width
+    slope_width = packed_width(f) if circles else width
     for step in range(limit):
         f.recent[step % WINDOW] = value
-        f.width = packed_width(f) if circles else width
+        f.width = slope_width
         rate = direction(f, remembered)
         f.width = width
+        move = next_step(f, remembered)
+        _set_move(f, x, move)
         length, found = 1.0, False
         for _ in range(12):
             if expired(f.clock):
                 break
-            _retract(f, x, length, f.work[DIRECTION], trial)
+            _retract(f, x, length, move, trial)
             reached = _objective(f, trial, f.work[TRIAL_SLOPE])
             found = reached <= value + 1e-4 * length * rate
             if found:
@@ -83,7 +102,9 @@ def descend(f: Fit, limit: int, tolerance: float, cutoff: float) -> int:
             if length < 1:
                 _objective(f, x, f.work[SLOPE])
             return EXPIRED if expired(f.clock) else CONVERGED
-        remembered = advance_packed(f, remembered, length) if circles else advance(f, remembered)
+        for at in range(0, f.count * slope_width, STRIDE):  # in the descent's own variables
+            store(move, at, length * load(f.work[DIRECTION], at))
+        remembered = advance(f, remembered, f.count * slope_width)
         earlier = f.recent[(step + 1) % WINDOW if step >= WINDOW - 1 else 0]
         progress = f.slowness * (earlier - value)
         if step > 0 and value - _reach(f) * progress > cutoff:
@@ -103,19 +124,38 @@ def _objective(f: Fit, x: Floats, slope: Floats) -> float:
         for i in range(f.count):
             put(radiating, dark_at(f, i), 0j)
     value = evaluate(f, radiating)
-    pull(f, radiating, f.work[SPARE] if f.manifold == CIRCLES else slope, f.count)
+    pulls = f.work[SPARE] if f.manifold == CIRCLES else slope
+    pull(f, radiating, pulls, f.count)
     if f.manifold == BALLS:
         value += _selection_penalty(f, x, slope)
+    if f.soft:
+        _along_constraints(f, x, pulls)
+        fit_softening(f)
+        soften(f, pulls)
     if f.manifold == CIRCLES:
-        pack_slope(f, x, f.work[SPARE], slope)
+        pack_slope(f, x, pulls, slope)
     else:
-        _along_spheres(f, x, slope)
-    tick(f.clock, nominal_s(f) + 2e-9 * f.count * f.width)
+        _along_constraints(f, x, slope)
+    tick(f.clock, nominal_s(f) + 2e-9 * f.count * f.width + f.soft * softening_s(f))
     return value
 
 
+@inline
+def _set_move(f: Fit, x: Floats, move: Floats) -> None:
+    """The change of `x` for a step along the direction."""
+    if f.manifold == CIRCLES:
+        unpack_step(f, x, f.work[DIRECTION], move)
+    else:
+        copy(f, f.work[DIRECTION], move)
+    if f.soft:
+        soften(f, move)
+
+
 @kernel
-def _along_spheres(f: Fit, x: Floats, slope: Floats) -> None:
+def _along_constraints(f: Fit, x: Floats, slope: Floats) -> None:
+    if f.manifold == CIRCLES:
+        along_circles(f, x, slope)
+        return
     for i in range(f.count):
         start, stop = i * f.width, (i + 1) * f.width
         radial = dot(x, slope, start, stop) / f.gain[f.members[i]] ** 2

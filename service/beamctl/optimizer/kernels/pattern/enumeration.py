@@ -3,12 +3,12 @@
 import math
 
 from beamctl.optimizer.kernels.clock import expired, run_until, tick
-from beamctl.optimizer.kernels.factor import POINT
+from beamctl.optimizer.kernels.factor import POINT, list_free
 from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lbfgs import CONVERGED, EXPIRED
 from beamctl.optimizer.kernels.pattern.certificate import proved_bound, proves, widen
 from beamctl.optimizer.kernels.pattern.descent import descend, negligible
-from beamctl.optimizer.kernels.pattern.factor import list_free, start_factor
+from beamctl.optimizer.kernels.pattern.factor import start_factor
 from beamctl.optimizer.kernels.pattern.pool import (
     Pool,
     best_slot,
@@ -51,7 +51,7 @@ def enumerate_masks(f: Fit, pool: Pool, tour: Tour, until_s: float) -> bool:
 @kernel
 def _bound_mask(f: Fit, pool: Pool, tour: Tour) -> float:
     """A proved lower bound for the mask in `f`, or −1 if time ran out."""
-    steps, tolerance, factor = 12, 1e-6, handicap(f, pool)
+    steps, tolerance, factor = 8, 1e-6, handicap(f, pool)
     for attempt in range(40):
         why = descend(f, steps, tolerance, math.inf)
         if f.cost * factor < tour.best:

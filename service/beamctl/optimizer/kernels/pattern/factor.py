@@ -2,7 +2,7 @@
 
 import math
 
-from beamctl.optimizer.kernels.factor import POINT, dot, entry_at, noise, put
+from beamctl.optimizer.kernels.factor import POINT, dot, entry_at, list_free, noise, put, row_width
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, sum_parts, times_parts, zero
 from beamctl.optimizer.kernels.pattern.scene import steer
@@ -91,25 +91,11 @@ def select(f: Fit, mask: Ints) -> None:
     list_free(f)
 
 
-@kernel
-def list_free(f: Fit) -> None:
-    """Complete `f.members` with the usable elements that are off."""
-    for element in range(f.elements):
-        f.chosen[element] = 0
-    for i in range(f.count):
-        f.chosen[f.members[i]] = 1
-    listed = f.count
-    for element in range(f.elements):
-        if f.at_site[f.site[element]] >= 0 and not f.chosen[element]:
-            f.members[listed] = element
-            listed += 1
-
-
 @entry
 def take_shape(f: Fit, mask: Ints, shape: Complexes) -> None:
     """Make a design's shape the factor."""
     select(f, mask)
-    f.width = STRIDE * -(-shape.shape[1] // LANES)
+    f.width = row_width(shape.shape[1])
     for i in range(f.count):
         for c in range(f.width // 2):
             value = shape[f.members[i], c] if c < shape.shape[1] else 0j

@@ -1,14 +1,13 @@
 """From a search to a design: choose the mask, settle its covariance, and write both out."""
 
 from beamctl.optimizer.kernels.clock import LEAST_SETTLING_S, finish_by
-from beamctl.optimizer.kernels.factor import POINT, SPARE, entry_at, get
+from beamctl.optimizer.kernels.factor import POINT, SPARE, entry_at, get, list_free
 from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, store
 from beamctl.optimizer.kernels.lbfgs import EXPIRED
 from beamctl.optimizer.kernels.pattern.certificate import settle
 from beamctl.optimizer.kernels.pattern.cost import evaluate
 from beamctl.optimizer.kernels.pattern.factor import (
-    list_free,
     rewiden,
     start_factor,
     usual_width,

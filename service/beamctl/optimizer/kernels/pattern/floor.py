@@ -8,10 +8,18 @@ fits better. Each is evaluated before the search, and replaces a result that cos
 import math
 
 from beamctl.optimizer.kernels.clock import tick
-from beamctl.optimizer.kernels.codes import CodeForm
-from beamctl.optimizer.kernels.factor import POINT, Levels, copy, entry_at, phase_turns, put
+from beamctl.optimizer.kernels.codes import CodeForm, load_turned, write_turned
+from beamctl.optimizer.kernels.factor import (
+    POINT,
+    Levels,
+    copy,
+    entry_at,
+    phase_turns,
+    put,
+    row_width,
+)
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
-from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, zero
+from beamctl.optimizer.kernels.lanes import STRIDE, load, store, zero
 from beamctl.optimizer.kernels.pattern.cost import evaluate, nominal_s
 from beamctl.optimizer.kernels.pattern.factor import write_gains
 from beamctl.optimizer.kernels.pattern.pool import Pool, handicap
@@ -61,7 +69,7 @@ def _aim(f: Fit, beam: int, element: int) -> complex:
 def _time_share(f: Fit, pool: Pool, mask_slot: int, slot: int) -> None:
     x = f.work[POINT]
     _take_members(f, pool, mask_slot)
-    f.width = STRIDE * -(-f.beams // LANES)
+    f.width = row_width(f.beams)
     for i in range(f.count):
         store(x, (i + 1) * f.width - STRIDE, zero())
         for p in range(f.beams):
@@ -142,26 +150,38 @@ def hold_codes_floor(
 def _plain_codes(
     f: Fit, pool: Pool, codes: CodeForm, kind: int, last: Levels, out: Levels, write: bool
 ) -> float:
-    """Evaluate the codes of a plain design. Each beam has a run of samples, by its share."""
-    x, levels, slot = f.work[POINT], 1 << codes.phase_bits, min(kind, STEERED)
+    """Evaluate the codes of a plain design."""
+    slot = min(kind, STEERED)
     _take_members(f, pool, slot)
     length = pool.floor.designed_length if slot == STEERED and not write else codes.length
-    f.width = STRIDE * -(-length // LANES)
+    f.width = row_width(length)
     for i in range(f.count):
-        element, beam, covered, code = f.members[i], -1, 0.0, 0
-        response = f.gain[element] / math.sqrt(length) * codes.leftover_phasor[element]
-        turn = int(phase_turns(pool.floor.turn[element]) * levels + 0.5) * (kind > STEERED)
-        store(x, (i + 1) * f.width - STRIDE, zero())
-        for sample in range(length):
-            if slot == STEERED:
-                code = last[element, sample] + turn & levels - 1
-            while slot != STEERED and beam < f.beams - 1 and covered <= sample + 0.5:
-                beam += 1
-                covered += f.share[beam] * length
-                steps = phase_turns(_aim(f, beam, element)) * levels - codes.leftover[element]
-                code = int(steps + 0.5) & levels - 1
-            put(x, entry_at(f, i, sample), response * codes.phasors[code])
+        element = f.members[i]
+        if slot == STEERED:
+            turns = phase_turns(pool.floor.turn[element]) if kind > STEERED else 0.0
+            steps = int(turns * (1 << codes.phase_bits) + 0.5)
+            load_turned(f, codes, i, f.gain[element], last, length, steps)
             if write:
-                out[element, sample] = code
+                write_turned(codes, element, last, steps, out)
+        else:
+            _take_turns(f, codes, i, out, write)
     tick(f.clock, nominal_s(f))
-    return evaluate(f, x)
+    return evaluate(f, f.work[POINT])
+
+
+@inline
+def _take_turns(f: Fit, codes: CodeForm, row: int, out: Levels, write: bool) -> None:
+    """A row of time-shared steering: each beam has a run of samples, by its share."""
+    x, element, levels = f.work[POINT], f.members[row], 1 << codes.phase_bits
+    response = f.gain[element] / math.sqrt(codes.length) * codes.leftover_phasor[element]
+    beam, covered, code = -1, 0.0, 0
+    store(x, (row + 1) * f.width - STRIDE, zero())
+    for sample in range(codes.length):
+        while beam < f.beams - 1 and covered <= sample + 0.5:
+            beam += 1
+            covered += f.share[beam] * codes.length
+            steps = phase_turns(_aim(f, beam, element)) * levels - codes.leftover[element]
+            code = int(steps + 0.5) & levels - 1
+        put(x, entry_at(f, row, sample), response * codes.phasors[code])
+        if write:
+            out[element, sample] = code

@@ -21,8 +21,6 @@ class Fit(Descent):
     """The fit of one array's pattern to one goal."""
 
     # The array.
-    elements: int
-    usable: int  # how many have not failed
     on_lattice: bool
     dense: bool
     row_lags: int  # from one row of a planar lattice to the next; more than any lag on a line
@@ -60,6 +58,7 @@ class Fit(Descent):
     u: Floats
     v: Floats
     cell: Floats  # the resolution cells that each point covers
+    cells: float  # their sum
     turn: Complexes  # exp(jψ)
     row_turn: Complexes  # the same, from the last lag of a row to the first of the next
     taper: Floats  # P is this times the lags' sum: the elements' pattern, or the taps' inverse
@@ -85,9 +84,6 @@ class Fit(Descent):
     steering: ComplexRows
     pair_weight: FloatRows
 
-    # The selection being evaluated: the `count` elements that are on, then the other usable ones.
-    members: Ints
-
     # The latest evaluation.
     alpha: float
     gains_db: Floats  # of the beams; see `factor.write_gains`
@@ -98,6 +94,7 @@ class Fit(Descent):
     residual: Complexes  # g_k = mean w (P − αφ) exp(jkψ)
     fields: FloatRows  # row p is a_pᴴ V
     cross: ComplexRows  # a_pᴴ R a_q
+    cross_slope: ComplexRows  # that, times half the pair's weight
 
     # The cost is taken of R less a reference matrix, which has these lags and cross terms.
     has_reference: bool
@@ -114,6 +111,16 @@ class Fit(Descent):
     length: int
     recent: Floats
 
+    # See `softening`.
+    soft: bool
+    freedom: float
+    overlap: Floats  # of each target's steering vector with all of them
+    field_length: Floats
+    field_overlap: Floats
+    relief: FloatRows  # what multiplies each pair's `g gᵀ`
+    moved_fields: FloatRows
+    undone: ComplexRows
+
     # Lanes of four grid points, for `dense`.
     responses: FloatRows  # conj(a) of each element, less its gain
     block_fields: FloatRows  # of four columns
@@ -125,7 +132,6 @@ class Fit(Descent):
     diagonal: float  # what a tied α adds to Γ
 
     # Scratch.
-    chosen: Ints
     multiplier: Floats
     sums: Complexes
     rows: ComplexRows

@@ -23,10 +23,10 @@ from beamctl.optimizer.kernels.factor import (
 from beamctl.optimizer.kernels.jit import entry, inline, kernel
 from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, unit, zero
 from beamctl.optimizer.kernels.pattern.cost import (
+    add_to_targets,
     evaluate,
     inner,
     nominal_s,
-    pull_cross,
     pull_pattern,
     row_s,
     score,
@@ -221,7 +221,7 @@ def _improve_block(f: Fit, codes: Codes, b: int, slack: float, out: Levels) -> b
     by more than `slack`."""
     x, pulls, top = f.work[POINT], f.work[SLOPE], (1 << codes.phase_bits) - 1
     pull_pattern(f, x, pulls, f.count, b, b + STRIDE)
-    pull_cross(f, pulls, f.count, b, b + STRIDE)
+    add_to_targets(f, f.cross_slope, pulls, f.count, b, b + STRIDE)
     lowest, row, sample, move, linear, square = 0.0, -1, 0, 0, 0.0, 0.0
     for i in range(f.count):
         for column in range(b // 2, min(b // 2 + LANES, f.length)):

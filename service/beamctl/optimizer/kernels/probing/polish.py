@@ -18,7 +18,15 @@ from beamctl.optimizer.kernels.factor import (
 )
 from beamctl.optimizer.kernels.jit import inline, kernel, replaceable
 from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, real, store, unit
-from beamctl.optimizer.kernels.lbfgs import CONVERGED, EXPIRED, HOPELESS, LIMIT, advance, direction
+from beamctl.optimizer.kernels.lbfgs import (
+    CONVERGED,
+    EXPIRED,
+    HOPELESS,
+    LIMIT,
+    advance,
+    direction,
+    next_step,
+)
 from beamctl.optimizer.kernels.probing.loss import (
     adopt_prices,
     correlate_targets,
@@ -128,7 +136,10 @@ def _descend(p: Probes, loss: float, limit: int, tolerance: float, cutoff: float
                 measure(p, x)
             return EXPIRED if expired(p.clock) else CONVERGED
         _tangent(p, trial, p.work[TRIAL_SLOPE])
-        remembered = advance(p, remembered)
+        taken = next_step(p, remembered)
+        for at in range(0, p.count * p.width, STRIDE):
+            store(taken, at, load(trial, at) - load(x, at))
+        remembered = advance(p, remembered, p.count * p.width)
         # The fall in the loss over about the last three steps.
         progress, loss = 0.6 * progress + (loss - reached), reached
         if step > 1 and -loss + 4 * progress < cutoff:

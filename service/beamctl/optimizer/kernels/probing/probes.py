@@ -23,8 +23,6 @@ class Probes(Descent):
     """A goal as constraints on the gains at the probes, and the factor that is being improved."""
 
     # The array. Positions are in wavelengths from its centre.
-    elements: int
-    usable: int
     x: Floats  # the different values, which are few on a grid
     y: Floats
     columns: int  # how many there are
@@ -62,9 +60,7 @@ class Probes(Descent):
     lag_price: FloatRows
     next_lag_price: FloatRows
 
-    # The factor: row `i` is element `members[i]`'s. Codes have `length` columns; else it is 0.
-    members: Ints
-    length: int
+    length: int  # of codes; 0 for a covariance's factor
 
     # The latest evaluation.
     fields: FloatRows
@@ -78,7 +74,6 @@ class Probes(Descent):
     gap: float  # how much more the next prices say that the merit can reach
 
     # Scratch.
-    chosen: Ints
     driven: int
     drive_probe: Ints
     drive: FloatRows
