@@ -65,6 +65,18 @@ def test_nothing_worse_than_plain_steering_is_published(monkeypatch, elements, r
         last = design, waveform
 
 
+def test_a_large_array_leaves_the_floor_on_no_budget_at_all():
+    """Time-shared steering makes pencil beams, which fit wide ones very badly."""
+    array = Array(Array.uniform_positions(128))
+    engine, compact = Engine(array, Options(80)), np.arange(128) < 80
+    for step in range(10):
+        targets = -35 - step, 0.5 * step, 45 - step
+        goal = Goal(tuple(Beam(at, 16.0) for at in targets))
+        design, waveform = engine.plan(goal, Budget(1e-3, repeatable=True))
+    plain = time_shared(array.xy, compact, targets)[0]
+    assert waveform.cost < design.problem.evaluate(plain @ plain.conj().T)[0] / 30
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_trackers_noise_throws_no_switches_and_the_pulses_keep_their_phase(seed):
     array, random = Array(Array.uniform_positions(15)), np.random.default_rng(seed)

@@ -52,6 +52,7 @@ from beamctl.optimizer.kernels.struct import Floats
 SPHERES, CIRCLES, BALLS = range(3)
 
 WINDOW = 4  # progress is the fall in cost over this many steps
+_LEAST_EVALUATIONS, _MOST_LATE_S = 16, 300e-6
 
 
 @inline
@@ -64,6 +65,14 @@ def negligible(f: Fit) -> float:
 def _reach(f: Fit) -> float:
     """What is still to gain, as a multiple of the progress. Large or stiff problems are slow."""
     return max(1.5, 0.1 * f.count) * (0.5 if f.soft else 1.0)
+
+
+@inline
+def allow_first_steps(f: Fit) -> None:
+    """A short budget may hold no step on a large array, whose design would then stay on the floor.
+    This makes time for a few, unless they are very long."""
+    least_s = min(_LEAST_EVALUATIONS * nominal_s(f), _MOST_LATE_S)
+    f.clock.deadline_s = max(f.clock.deadline_s, f.clock.now_s + least_s)
 
 
 @kernel

@@ -12,7 +12,7 @@ from beamctl.optimizer.kernels.jit import entry, kernel
 from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, total, zero
 from beamctl.optimizer.kernels.lbfgs import EXPIRED
 from beamctl.optimizer.kernels.pattern.cost import inner, pattern_row, pull, row_s
-from beamctl.optimizer.kernels.pattern.descent import descend, negligible
+from beamctl.optimizer.kernels.pattern.descent import allow_first_steps, descend, negligible
 from beamctl.optimizer.kernels.pattern.factor import seat_row, start_factor, usual_width
 from beamctl.optimizer.kernels.pattern.floor import lay_floor, turn_rows
 from beamctl.optimizer.kernels.pattern.pool import (
@@ -92,6 +92,8 @@ def _begin(f: Fit, pool: Pool) -> None:
             turn_rows(f, pool, f.work[POINT])
             copy(f, f.work[POINT], pool.factor[slot])
     clock, started_s = f.clock, f.clock.now_s
+    f.width = pool.width
+    allow_first_steps(f)
     _resolve(f, pool, pool.on_air, math.inf)
     left_s, solve_s = clock.deadline_s - clock.now_s, clock.now_s - started_s
     pool.stale_until_s = clock.now_s + _STALE_SHARE * left_s - solve_s

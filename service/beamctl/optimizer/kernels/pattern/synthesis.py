@@ -33,7 +33,7 @@ from beamctl.optimizer.kernels.pattern.cost import (
     spread,
 )
 from beamctl.optimizer.kernels.pattern.dense import add_block, set_reference_pattern
-from beamctl.optimizer.kernels.pattern.descent import CIRCLES, SPHERES, descend
+from beamctl.optimizer.kernels.pattern.descent import CIRCLES, SPHERES, allow_first_steps, descend
 from beamctl.optimizer.kernels.pattern.factor import write_gains
 from beamctl.optimizer.kernels.pattern.state import Fit
 from beamctl.optimizer.kernels.struct import Complexes, FloatRows, Floats, Ints
@@ -77,6 +77,7 @@ def synthesise(f: Fit, codes: Codes, until_s: float, floor: float, out: Levels) 
     finish_by(f.clock, until_s, LEAST_CODES_S)
     f.clock.deadline_s -= _rounding_s(f)
     _start(f, codes)
+    allow_first_steps(f)
 
     coarse = codes.phase_bits <= COARSE_BITS
     end_s = allow(f.clock, _COARSE_DESCENT_SHARE if coarse else 0.98, 0.0)
