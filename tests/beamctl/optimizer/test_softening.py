@@ -40,6 +40,13 @@ def test_a_mask_is_solved_in_about_the_work_that_it_takes_without_them(kind, tar
     assert proved.lower_bound <= design.cost < 1.015 * proved.lower_bound
 
 
+@pytest.mark.parametrize("targets", [(-35, 20), (-40, 3, 35)])
+def test_the_heaviest_cross_term_is_still_solved_to_its_bound(targets):
+    engine = Engine(build_array(15), Options(10, "exact", mask=(1, 1, 0) * 5))
+    design = engine.design(goal_of(targets, 1e6), Budget(repeatable=True))
+    assert design.cost < 1.002 * design.lower_bound
+
+
 def test_the_codes_of_a_large_array_keep_up_with_targets_that_part():
     engine = Engine(build_array(128), Options(80))
     for step in range(12):

@@ -19,6 +19,7 @@ from beamctl.optimizer.kernels.struct import Floats
 
 _STIFFNESS = 1.7  # κ, over the pair's weight times the array's resolution cells; measured
 _LEAST_STIFFNESS = 3.0  # under it, the steps that are saved do not pay for `soften`
+_MOST_STIFFNESS = 1000.0  # over it, the change of `H` from step to step misleads L-BFGS
 
 
 @kernel
@@ -31,7 +32,7 @@ def begin_softening(f: Fit, freedom: float) -> bool:
         for q in range(p):
             heaviest = max(heaviest, f.pair_weight[p][q])
     f.freedom = freedom
-    if _stiffness(f, heaviest) < _LEAST_STIFFNESS:
+    if not _LEAST_STIFFNESS <= _stiffness(f, heaviest) <= _MOST_STIFFNESS:
         return False
     for p in range(f.targets):
         for q in range(p + 1):
