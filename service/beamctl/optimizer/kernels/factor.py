@@ -11,7 +11,17 @@ from numpy.typing import NDArray
 
 from beamctl.optimizer.kernels.clock import Clock
 from beamctl.optimizer.kernels.jit import inline, kernel
-from beamctl.optimizer.kernels.lanes import LANES, STRIDE, load, store, sum_parts, times_parts, zero
+from beamctl.optimizer.kernels.lanes import (
+    LANES,
+    STRIDE,
+    conj,
+    load,
+    real,
+    store,
+    sum_parts,
+    times_parts,
+    zero,
+)
 from beamctl.optimizer.kernels.struct import FloatRows, Floats, Ints, Struct
 
 Levels = NDArray[np.uint16]  # phase codes, as they are published
@@ -89,6 +99,22 @@ def dot(a: Floats, b: Floats, start: int, stop: int) -> float:
 def copy(f: Descent, source: Floats, out: Floats) -> None:
     for at in range(0, f.count * f.width, STRIDE):
         store(out, at, load(source, at))
+
+
+@inline
+def project_row(f: Descent, x: Floats, v: Floats, row: int, power: float, samples: int) -> None:
+    """Take from a row of `v` what would change the length of that row of `x`, whose square is
+    `power`. For codes of `samples` entries, take what would change any entry's modulus."""
+    start, stop = row * f.width, (row + 1) * f.width
+    if samples:
+        inverse = samples / power
+        for at in range(start, stop, STRIDE):
+            radial = inverse * real(load(v, at) * conj(load(x, at)))
+            store(v, at, load(v, at) - radial * load(x, at))
+    else:
+        along = dot(x, v, start, stop) / power
+        for at in range(start, stop, STRIDE):
+            store(v, at, load(v, at) - along * load(x, at))
 
 
 @kernel

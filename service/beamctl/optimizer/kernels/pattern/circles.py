@@ -47,16 +47,6 @@ def unpack_step(f: Fit, x: Floats, packed: Floats, out: Floats) -> None:
 
 
 @kernel
-def along_circles(f: Fit, x: Floats, v: Floats) -> None:
-    """Take from each entry of `v` the part that would change the modulus."""
-    for i in range(f.count):
-        inverse = f.length / f.gain[f.members[i]] ** 2
-        for at in range(i * f.width, (i + 1) * f.width, STRIDE):
-            here = load(x, at)
-            store(v, at, load(v, at) - inverse * real(load(v, at) * conj(here)) * here)
-
-
-@kernel
 def turn_entries(f: Fit, x: Floats, length: float, step: Floats, out: Floats) -> None:
     """Move each entry by `length` times `step`, and back to its circle."""
     for i in range(f.count):

@@ -16,8 +16,8 @@ from beamctl.optimizer.kernels.factor import (
     TRIAL,
     TRIAL_SLOPE,
     copy,
-    dot,
     get,
+    project_row,
     put,
 )
 from beamctl.optimizer.kernels.jit import inline, kernel
@@ -32,7 +32,6 @@ from beamctl.optimizer.kernels.lbfgs import (
     next_step,
 )
 from beamctl.optimizer.kernels.pattern.circles import (
-    along_circles,
     pack_slope,
     packed_width,
     turn_entries,
@@ -162,14 +161,9 @@ def _set_move(f: Fit, x: Floats, move: Floats) -> None:
 
 @kernel
 def _along_constraints(f: Fit, x: Floats, slope: Floats) -> None:
-    if f.manifold == CIRCLES:
-        along_circles(f, x, slope)
-        return
+    samples = f.length if f.manifold == CIRCLES else 0
     for i in range(f.count):
-        start, stop = i * f.width, (i + 1) * f.width
-        radial = dot(x, slope, start, stop) / f.gain[f.members[i]] ** 2
-        for at in range(start, stop, STRIDE):
-            store(slope, at, load(slope, at) - radial * load(x, at))
+        project_row(f, x, slope, i, f.gain[f.members[i]] ** 2, samples)
 
 
 @inline

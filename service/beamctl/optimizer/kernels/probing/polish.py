@@ -15,9 +15,10 @@ from beamctl.optimizer.kernels.factor import (
     TRIAL_SLOPE,
     copy,
     dot,
+    project_row,
 )
 from beamctl.optimizer.kernels.jit import inline, kernel, replaceable
-from beamctl.optimizer.kernels.lanes import STRIDE, conj, load, real, store, unit
+from beamctl.optimizer.kernels.lanes import STRIDE, load, store, unit
 from beamctl.optimizer.kernels.lbfgs import (
     CONVERGED,
     EXPIRED,
@@ -155,15 +156,7 @@ def _tangent(p: Probes, x: Floats, slope: Floats) -> None:
     pull(p, slope, p.count, 0, p.width)
     add_own_slope(p, slope)
     for i in range(p.count):
-        start, stop = i * p.width, (i + 1) * p.width
-        if p.length:
-            for at in range(start, stop, STRIDE):
-                radial = float(p.length) * real(load(slope, at) * conj(load(x, at)))
-                store(slope, at, load(slope, at) - radial * load(x, at))
-        else:
-            along = dot(x, slope, start, stop)
-            for at in range(start, stop, STRIDE):
-                store(slope, at, load(slope, at) - along * load(x, at))
+        project_row(p, x, slope, i, 1.0, p.length)
     tick(p.clock, 0.5 * step_s(p))
 
 
